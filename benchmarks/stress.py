@@ -16,7 +16,7 @@ import mpmath
 from threadpoolctl import threadpool_limits
 
 import solve
-from solve.numerics.decimals import as_mpf
+from solve.numbers.decimals import as_mpf
 
 POINTS = [Fraction(x) for x in ("0", "1e-9", "1e-4", "0.03", "0.37", "0.5", "0.81", "0.9995", "1")]
 EXTRA_DIGITS = 8

@@ -139,6 +139,6 @@ def emit(text: str, output: str | None) -> None:
     if output is None:
         click.echo(text, nl=False)
         return
-    from solve.models.storage import write_text
+    from solve.inputs.storage import write_text
 
     write_text(output, text)

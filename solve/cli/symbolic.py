@@ -30,7 +30,7 @@ def _structure(options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """A whole model, or else just its events; and values for the other parameters that were given."""
     from derive import moran
     from derive.lineages import MAX_BACKGROUNDS
-    from solve.numerics.inputs import read_whole
+    from solve.inputs.numbers import read_whole
 
     given = shared.given_options(options)
     if options["model_file"] is not None or given.keys() - _PARTIAL:

@@ -1,1 +1,1 @@
-"""The finite populations that the diffusion approximates."""
+"""Results for finite populations."""

@@ -11,14 +11,14 @@ from flint import arb
 
 from derive.errors import InputError, PrecisionError
 from derive.lineages import compositions
-from solve.finite.grid import frequencies
+from solve.engines.finite.grid import frequencies
+from solve.inputs.arrays import spread
+from solve.inputs.numbers import read_point, read_sample, read_whole
 from solve.models.model import Model
-from solve.numerics.core.arithmetic import BITS_PER_DIGIT, Array, ball
-from solve.numerics.core.refinement import IllConditioned
-from solve.numerics.decimals import Printer, as_mpf, bound_text, decimal_text
-from solve.numerics.inputs import read_point, read_sample, read_whole
-from solve.results.arguments import spread
-from solve.results.report import Report, ShownByReport, Table
+from solve.numbers.arithmetic import BITS_PER_DIGIT, Array, ball
+from solve.numbers.decimals import Printer, as_mpf, bound_text, decimal_text
+from solve.numbers.refinement import IllConditioned
+from solve.reports.report import Report, ShownByReport, Table
 from solve.results.request import Request, statistic_for
 from solve.results.tabulate import state_key, state_label
 
@@ -134,7 +134,7 @@ def wright_fisher(model: Model, nu: Any = None, *, size: int | None = None, digi
 
     The diploid size is the model's `population_size`; for a model in scaled units, give it as `size`.
     """
-    from solve.finite.wright_fisher import solve_wright_fisher
+    from solve.engines.finite.wright_fisher import solve_wright_fisher
 
     request, size = _checked("identity", model, 2, nu, size, digits, MAX_WRIGHT_FISHER_SIZE)
     if model.parameters.get("events", "paper") != "paper":
@@ -155,7 +155,7 @@ def moran_chain(
     digits: int = 10,
 ) -> FiniteResult:
     """The identity, tmrca or length of n distinct genes in the Moran model of 2N genes, scaled as in the limit."""
-    from solve.finite.moran import MoranChain
+    from solve.engines.finite.moran import MoranChain
 
     request, size = _checked(quantity, model, read_whole("n", n, 2, MAX_MORAN_SAMPLE), nu, size, digits, MAX_MORAN_SIZE)
     chain = MoranChain(model._diffusion, model.parameters.get("events", "paper"), size, request.n)

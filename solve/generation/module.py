@@ -10,9 +10,9 @@ from derive.errors import InputError
 from derive.markup import latex_document
 from derive.syntax import quoted
 from solve.generation.bundle import Bundle
+from solve.inputs.storage import FilePath, write_text
 from solve.models.kernels import described, events_of
 from solve.models.model import Model
-from solve.models.storage import FilePath, write_text
 
 _REQUIREMENTS = """# /// script
 # requires-python = ">=3.11"

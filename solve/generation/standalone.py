@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 from derive.errors import CoalbgError, InputError
 from derive.lineages import compositions
+from solve.control.genealogy import Genealogy
+from solve.inputs.numbers import MAX_DIGITS, checked_problem, read_point, read_whole
 from solve.models.options import OPTIONS, merged_options, plain_value, specification
-from solve.numerics.core.arithmetic import Array, ball
-from solve.numerics.decimals import Printer, as_mpf, bound_text, point_text
-from solve.numerics.genealogy import Genealogy
-from solve.numerics.inputs import MAX_DIGITS, checked_problem, read_point, read_whole
+from solve.numbers.arithmetic import Array, ball
+from solve.numbers.decimals import Printer, as_mpf, bound_text, point_text
 
 
 class System(NamedTuple):

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from derive.errors import InputError
+from solve.inputs.storage import FilePath, check_keys, read_toml
 from solve.models.model import Model
 from solve.models.options import OPTIONS, merged_options
-from solve.models.storage import FilePath, check_keys, read_toml
 
 MODEL_FORMAT = 1
 EVENT_KEYS = ("variant", "event", "scaling")

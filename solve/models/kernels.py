@@ -14,7 +14,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import derive
-from solve.models.storage import write_atomically
+from solve.inputs.storage import write_atomically
 
 
 def events_of(m: int, events: Any) -> Any:

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
+from solve.inputs.numbers import frequency_names
+from solve.inputs.storage import FilePath
 from solve.models.kernels import described, events_of, kernel_for
 from solve.models.options import OPTIONS, merged_options, plain_value, specification
-from solve.models.storage import FilePath
-from solve.numerics.inputs import frequency_names
 
 
 class Model:

@@ -12,10 +12,8 @@ import numpy as np
 from derive.errors import InputError
 from derive.lineages import MAX_BACKGROUNDS
 from derive.syntax import Node, combine, number_node, quoted
-from solve.models.selection import FORMS, marginal_fitnesses, square_matrix
-from solve.numerics.decimals import exact_text
-from solve.numerics.diffusion import Diffusion
-from solve.numerics.inputs import (
+from solve.engines.diffusion import Diffusion
+from solve.inputs.numbers import (
     MAX_RATE,
     checked_diffusion,
     frequency_names,
@@ -25,6 +23,8 @@ from solve.numerics.inputs import (
     read_rate,
     read_whole,
 )
+from solve.models.selection import FORMS, marginal_fitnesses, square_matrix
+from solve.numbers.decimals import exact_text
 
 MAX_POPULATION = 10**15
 OPTIONS = (

@@ -6,8 +6,8 @@ from typing import Any
 
 from derive.errors import InputError
 from derive.syntax import quoted
-from solve.numerics.decimals import exact_text
-from solve.numerics.inputs import read_number
+from solve.inputs.numbers import read_number
+from solve.numbers.decimals import exact_text
 
 FORMS = ("s", "selection", "fitness", "balancing", "directional")
 

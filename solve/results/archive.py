@@ -7,11 +7,11 @@ from typing import Any
 from flint import arb
 
 from derive.errors import InputError
+from solve.inputs.numbers import read_point, read_sample
+from solve.inputs.storage import FilePath, read_text
 from solve.models.files import check_version
-from solve.models.storage import FilePath, read_text
-from solve.numerics.core.arithmetic import flint_precision, objects
-from solve.numerics.inputs import read_point, read_sample
-from solve.results.report import RESULT_FORMAT, Report
+from solve.numbers.arithmetic import flint_precision, objects
+from solve.reports.report import RESULT_FORMAT, Report
 from solve.results.request import Request, statistic_for
 from solve.results.result import Result
 from solve.results.tabulate import state_key

@@ -3,10 +3,10 @@
 from typing import Any
 
 from derive.errors import InputError
+from solve.control.stationary import stationary_density
+from solve.inputs.arrays import spread
+from solve.inputs.numbers import MAX_DIGITS, read_point, read_whole
 from solve.models.model import Model
-from solve.numerics.inputs import MAX_DIGITS, read_point, read_whole
-from solve.numerics.stationary import stationary_density
-from solve.results.arguments import spread
 
 
 def density_at(model: Model, p: Any, digits: int) -> Any:

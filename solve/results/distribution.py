@@ -8,14 +8,14 @@ from flint import arb
 
 from derive.errors import InputError
 from derive.syntax import quoted
+from solve.control.distribution import CoalescenceTime
+from solve.inputs.arrays import spread
+from solve.inputs.numbers import read_number, read_point, read_sample, read_whole
 from solve.models.model import Model
-from solve.numerics.core.arithmetic import Array, ball, flint_precision, objects
-from solve.numerics.decimals import Printer, as_mpf, bound_text, decimal_text, point_text, trimmed
-from solve.numerics.distribution import CoalescenceTime
-from solve.numerics.inputs import read_number, read_point, read_sample, read_whole
-from solve.results.arguments import spread
-from solve.results.progress import progress_bar
-from solve.results.report import Report, ShownByReport, Table
+from solve.numbers.arithmetic import Array, ball, flint_precision, objects
+from solve.numbers.decimals import Printer, as_mpf, bound_text, decimal_text, point_text, trimmed
+from solve.reports.progress import progress_bar
+from solve.reports.report import Report, ShownByReport, Table
 from solve.results.request import Request
 from solve.results.tabulate import state_key
 

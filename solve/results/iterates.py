@@ -8,11 +8,11 @@ from typing import Any
 import mpmath
 from flint import arb
 
-from solve.numerics.core.arithmetic import ball, balls, flint_precision, objects
-from solve.numerics.decimals import as_mpf
-from solve.numerics.inputs import read_point, read_sample
-from solve.numerics.interval.curves import Curves, exact_points
-from solve.results.arguments import spread
+from solve.engines.interval.curves import Curves, exact_points
+from solve.inputs.arrays import spread
+from solve.inputs.numbers import read_point, read_sample
+from solve.numbers.arithmetic import ball, balls, flint_precision, objects
+from solve.numbers.decimals import as_mpf
 from solve.results.values import Values
 
 

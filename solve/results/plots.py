@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 
 from derive.errors import InputError
 from derive.lineages import Counts, compositions
+from solve.control.genealogy import Sample
+from solve.control.routes import check_pointwise
+from solve.inputs.storage import FilePath
 from solve.models.model import Model
-from solve.models.storage import FilePath
-from solve.numerics.genealogy import Sample
-from solve.numerics.routes import check_pointwise
 from solve.results.tabulate import state_label
 from solve.results.values import Values
 

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from derive.errors import InputError
+from solve.control.routes import Point
+from solve.inputs.arrays import DIGITS_IN_A_DOUBLE, spread
+from solve.inputs.numbers import read_number, read_sample
 from solve.models.model import Model
-from solve.numerics.core.arithmetic import HARDWARE, Array, objects
-from solve.numerics.decimals import Printer, as_mpf, bound_text, exact_text
-from solve.numerics.inputs import read_number, read_sample
-from solve.numerics.routes import Point
-from solve.results.arguments import DIGITS_IN_A_DOUBLE, spread
-from solve.results.progress import progress_bar
-from solve.results.report import Report, ShownByReport, Table
+from solve.numbers.arithmetic import HARDWARE, Array, objects
+from solve.numbers.decimals import Printer, as_mpf, bound_text, exact_text
+from solve.reports.progress import progress_bar
+from solve.reports.report import Report, ShownByReport, Table
 from solve.results.request import Request, statistic_for
 from solve.results.tabulate import state_key
 from solve.results.values import Values

@@ -11,12 +11,12 @@ import numpy as np
 from derive.errors import InputError
 from derive.lineages import QUANTITIES
 from derive.syntax import quoted
+from solve.control.routes import Point
+from solve.engines.levels import Problem
+from solve.inputs.numbers import MAX_DIGITS, checked_problem, read_fixed_point, read_whole
 from solve.models.model import Model
-from solve.numerics.core.arithmetic import Array, ball
-from solve.numerics.core.problem import Problem
-from solve.numerics.decimals import exact_text
-from solve.numerics.inputs import MAX_DIGITS, checked_problem, read_fixed_point, read_whole
-from solve.numerics.routes import Point
+from solve.numbers.arithmetic import Array, ball
+from solve.numbers.decimals import exact_text
 
 MAX_ORDER = 20
 METHODS = ("direct", "iteration")

@@ -8,15 +8,15 @@ import numpy as np
 
 from derive.errors import InputError
 from derive.lineages import Counts, compositions, multinomial
+from solve.control.genealogy import Sample
+from solve.inputs.arrays import DIGITS_IN_A_DOUBLE, Arguments, spread
+from solve.inputs.numbers import read_point, read_sample
+from solve.inputs.storage import FilePath, write_text
 from solve.models.model import Model
-from solve.models.storage import FilePath, write_text
-from solve.numerics.core.arithmetic import Array
-from solve.numerics.decimals import as_mpf
-from solve.numerics.genealogy import Sample
-from solve.numerics.inputs import read_point, read_sample
-from solve.results.arguments import DIGITS_IN_A_DOUBLE, Arguments, spread
+from solve.numbers.arithmetic import Array
+from solve.numbers.decimals import as_mpf
+from solve.reports.report import Report, ShownByReport
 from solve.results.iterates import Iterates
-from solve.results.report import Report, ShownByReport
 from solve.results.request import statistic_for
 from solve.results.values import Values
 

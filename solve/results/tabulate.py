@@ -6,12 +6,12 @@ from functools import partial
 from typing import Any
 
 from derive.lineages import Counts, compositions
-from solve.numerics.decimals import Printer, bound_text, point_text
-from solve.numerics.inputs import read_point
-from solve.numerics.routes import Point
-from solve.numerics.stationary import stationary_density
-from solve.results.arguments import spread
-from solve.results.report import Report, Table
+from solve.control.routes import Point
+from solve.control.stationary import stationary_density
+from solve.inputs.arrays import spread
+from solve.inputs.numbers import read_point
+from solve.numbers.decimals import Printer, bound_text, point_text
+from solve.reports.report import Report, Table
 from solve.results.request import Request
 from solve.results.values import Values
 

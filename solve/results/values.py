@@ -6,11 +6,11 @@ import numpy as np
 from flint import arb
 
 from derive.errors import InputError
-from solve.numerics.core.arithmetic import Array, ball, flint_precision, objects
-from solve.numerics.decimals import trimmed
-from solve.numerics.genealogy import Genealogy, Sample, float_values
-from solve.numerics.routes import Point
-from solve.results.progress import progress_bar
+from solve.control.genealogy import Genealogy, Sample, float_values
+from solve.control.routes import Point
+from solve.numbers.arithmetic import Array, ball, flint_precision, objects
+from solve.numbers.decimals import trimmed
+from solve.reports.progress import progress_bar
 from solve.results.request import Request, Statistic
 
 Place = tuple[Sample, Point | None]

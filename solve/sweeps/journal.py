@@ -10,8 +10,8 @@ from itertools import groupby
 from pathlib import Path
 
 from derive.errors import InputError
-from solve.models.storage import FilePath, write_text
-from solve.results.report import csv_text
+from solve.inputs.storage import FilePath, write_text
+from solve.reports.report import csv_text
 
 Lines = list[list[str]]
 

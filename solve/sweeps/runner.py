@@ -12,13 +12,13 @@ from typing import Any
 from derive.errors import CoalbgError, InputError
 from derive.lineages import QUANTITIES
 from derive.syntax import quoted
+from solve.inputs.numbers import read_whole
+from solve.inputs.storage import FilePath, check_keys
 from solve.models.kernels import described
 from solve.models.model import Model
 from solve.models.options import OPTIONS, merged_options, plain_value
-from solve.models.storage import FilePath, check_keys
-from solve.numerics.inputs import read_whole
-from solve.results.progress import progress_bar
-from solve.results.report import Table, csv_text, data_frame, inert
+from solve.reports.progress import progress_bar
+from solve.reports.report import Table, csv_text, data_frame, inert
 from solve.sweeps.executors import dask_cluster, local_processes
 from solve.sweeps.journal import Journal, Lines
 from solve.sweeps.tasks import REQUEST_KEYS, RESULT_COLUMNS, Task, parameter_sets, result_lines, tasks_for

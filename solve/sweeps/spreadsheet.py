@@ -8,7 +8,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from derive.errors import InputError
-from solve.models.storage import FilePath, read_text
+from solve.inputs.storage import FilePath, read_text
 
 _DELIMITERS = ";\t,|"
 _HEADER_WITHIN = 30

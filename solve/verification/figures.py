@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 
 from derive.errors import InputError
 from solve.finite.chains import wright_fisher
-from solve.models.storage import FilePath, write_text
+from solve.inputs.storage import FilePath, write_text
 from solve.quantities import identity, tmrca
+from solve.reports.report import csv_text
 from solve.results.plots import new_figure, save_figure
-from solve.results.report import csv_text
 from solve.verification.numbers import CAPTION_SIZE, STATES, figure_model
 
 READING = """How the captions' units are read.

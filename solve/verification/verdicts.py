@@ -12,8 +12,8 @@ from derive.checks.verdict import Verdict
 from derive.errors import InputError
 from derive.markup import latex_document, latex_text, markdown_text
 from derive.syntax import quoted
+from solve.inputs.storage import FilePath, check_keys, read_toml
 from solve.models.files import EVENT_KEYS, check_version, events_from_table
-from solve.models.storage import FilePath, check_keys, read_toml
 
 CLAIMS_FORMAT = 1
 _CLAIM_KEYS = ("id", "statement", "kind", "formula", "state", "end", "order", "values")

@@ -5,8 +5,8 @@ import pytest
 from scipy.special import roots_jacobi
 
 from solve import InputError, Model, PrecisionError, distribution, identity, length, sfs, tmrca
-from solve.numerics.core.problem import Problem
-from solve.numerics.simplex.moments import SimplexAverages
+from solve.engines.levels import Problem
+from solve.engines.simplex.moments import SimplexAverages
 from tests.helpers import EXAMPLES, assert_digits, extrapolated
 from tests.solve import moran_lattice
 

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from derive import Event, moran
 from solve import InputError, Model, identity, length, load, sfs, tmrca
-from solve.numerics.decimals import bound_text, printed
-from solve.numerics.genealogy import Genealogy
+from solve.control.genealogy import Genealogy
+from solve.numbers.decimals import bound_text, printed
 from tests.helpers import BALANCING, DATA, REFERENCE, assert_digits
 
 MODEL = Model(**BALANCING, nu="0.1")

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks import simulation
 from solve import InputError, Model, identity, length, moran_chain, scan, sfs, tmrca
-from solve.numerics.decimals import as_mpf
+from solve.numbers.decimals import as_mpf
 from tests.helpers import ASYMMETRIC, BALANCING, DATA, assert_digits, extrapolated
 
 NEUTRAL = Model(mu1="0.3", mu2="0.01", r="0.7")

@@ -1,0 +1,1 @@
+"""The discretisations. Each knows the model only through its generated code."""

@@ -1,0 +1,93 @@
+"""A model as the engines see it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from derive.syntax import Node
+from solve.engines.interval.geometry import panels_on
+from solve.formulas.fitness import fitness_range
+from solve.formulas.pieces import Piece, taylor_coefficients
+from solve.formulas.values import apply_to_ball, evaluate, evaluate_in, is_linear
+from solve.numbers.arithmetic import HARDWARE, Arithmetic, Array, Scalar
+from solve.numbers.legendre import gauss_basis
+
+
+@dataclass(frozen=True)
+class Diffusion:
+    """Generated code, with exact values for its parameters, in the units of the limit generator.
+
+    With two backgrounds `pieces` holds s(p). With more, `fitness` holds formulas in x0, x1, ...
+    """
+
+    kernel: Any
+    parameters: Mapping[str, Fraction]
+    pieces: tuple[Piece, ...] = ()
+    fitness: tuple[Node, ...] = ()
+
+    @property
+    def m(self) -> int:
+        return int(self.kernel.BACKGROUNDS)
+
+    @cached_property
+    def breaks(self) -> tuple[Fraction, ...]:
+        return *(piece.left for piece in self.pieces), Fraction(1)
+
+    @cached_property
+    def strength(self) -> float:
+        """The largest difference in fitness, on a sample of the frequencies."""
+        if self.m > 2:
+            return fitness_range(self.fitness)
+        if self.is_gentle:
+            return float(min(max(abs(x) for x in self._at_ends), Fraction(10**300)))
+        panels = panels_on(self.breaks, gauss_basis(24, HARDWARE), closed=True)
+        with np.errstate(all="ignore"):
+            return float(np.abs(self.selection(HARDWARE, self.breaks[:-1], panels.p, panels.q)[0]).max())
+
+    @cached_property
+    def is_gentle(self) -> bool:
+        """Whether s is a constant or a straight line."""
+        return len(self.pieces) == 1 and is_linear(self.pieces[0].formula)
+
+    @cached_property
+    def _in_hardware(self) -> dict[str, Scalar]:
+        return {name: HARDWARE.number(value) for name, value in self.parameters.items()}
+
+    def numbers(self, arithmetic: Arithmetic) -> dict[str, Scalar]:
+        if arithmetic is HARDWARE:
+            return self._in_hardware
+        return {name: arithmetic.number(value) for name, value in self.parameters.items()}
+
+    def selection_series(self, arithmetic: Arithmetic, end: int, orders: int) -> Array:
+        """s in powers of the distance from p = end."""
+        if not self.is_gentle:
+            return arithmetic.array(taylor_coefficients(self.pieces[-end].formula, end, orders, arithmetic.bits))
+        here, there = self._at_ends[end], self._at_ends[1 - end]
+        known = arithmetic.array([here, there - here])
+        return np.concatenate([known, np.zeros(orders - 2, dtype=known.dtype)])
+
+    @cached_property
+    def _at_ends(self) -> list[Fraction]:
+        return [
+            Fraction(evaluate(self.pieces[0].formula, {"p": p, "q": 1 - p}, Fraction, apply_to_ball)) for p in (0, 1)
+        ]
+
+    def selection(self, arithmetic: Arithmetic, lefts: Iterable[Fraction], p: Array, q: Array) -> list[Array]:
+        """s at points, one row for each panel. A panel is known by its left edge, and lies within one piece."""
+        if len(self.pieces) == 1:
+            return [evaluate_in(arithmetic, self.pieces[0].formula, {"p": p, "q": q}) + np.zeros_like(p)]
+        formulas = [next(x for x in reversed(self.pieces) if x.left <= left).formula for left in lefts]
+        values = [evaluate_in(arithmetic, x, {"p": a, "q": b}) + 0 * a for x, a, b in zip(formulas, p, q)]
+        return [np.stack(values)]
+
+    def selection_at(self, arithmetic: Arithmetic, x: Array, exact_p: Fraction | None = None) -> list[Scalar]:
+        """s, or the fitnesses, at the frequencies x. `exact_p` picks the piece where x is rounded."""
+        if self.m > 2:
+            names = {f"x{i}": value for i, value in enumerate(x)}
+            return [evaluate_in(arithmetic, formula, names) for formula in self.fitness]
+        p = Fraction(float(x[0])) if exact_p is None else exact_p
+        return [self.selection(arithmetic, [p], x[None, :1], x[None, 1:])[0][0, 0]]

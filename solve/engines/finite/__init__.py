@@ -1,0 +1,1 @@
+"""The finite populations that the diffusion approximates."""

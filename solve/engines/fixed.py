@@ -1,0 +1,75 @@
+"""The structured coalescent at fixed frequencies: the derived jump rates, with no diffusion."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from solve.engines.diffusion import Diffusion
+from solve.engines.levels import LevelArrays
+from solve.numbers.arithmetic import HARDWARE, Array, Scalar
+from solve.numbers.blocks import Algebra, PreciseAlgebra
+from solve.numbers.refinement import Effort, IllConditioned, LinearSystem, Refiner, Solver
+
+
+@dataclass
+class FixedValues:
+    frequencies: Array
+    counts: Array
+    values: Array
+
+    def moments(self, extra: Array | None = None) -> Array:
+        """p^(n + extra) f_n for each state n."""
+        powers = self.counts if extra is None else self.counts + extra
+        return self.values * (self.frequencies ** powers.astype(self.frequencies.dtype)).prod(axis=1)
+
+
+class FixedEngine:
+    def __init__(self, diffusion: Diffusion, point: tuple[Fraction, ...], effort: Effort) -> None:
+        self.effort, self.arithmetic, self.m = effort, effort.arithmetic, diffusion.m
+        self.noise = 3.0 - self.arithmetic.bits
+        self.x = x = self.arithmetic.array(point)
+        selection = diffusion.selection_at(self.arithmetic, x, point[0])
+        self.rates = diffusion.kernel.jump_rates(x, selection, diffusion.numbers(self.arithmetic))
+
+    def unit(self, arrays: LevelArrays) -> FixedValues:
+        return FixedValues(self.x, arrays.counts, np.full(len(arrays.counts), self.arithmetic.one))
+
+    def level_solver(self, arrays: LevelArrays, killing: Scalar) -> "FixedLevel":
+        if self.arithmetic is HARDWARE and self.x.min() ** (2 * arrays.lineages) == 0:
+            # The chance of a sample would come near the bottom of the hardware's range.
+            raise IllConditioned
+        return FixedLevel(self, arrays, killing)
+
+
+class FixedLevel:
+    def __init__(self, engine: FixedEngine, arrays: LevelArrays, killing: Scalar) -> None:
+        self.engine, self.arrays, dtype = engine, arrays, engine.x.dtype
+        self.moves = [
+            (x.rows, x.columns, x.ways.astype(dtype) * engine.rates[x.source, x.target]) for x in arrays.moves
+        ]
+        self.loss = sum(arrays.outflow[i, i].astype(dtype) * engine.rates[i, i] for i in range(engine.m)) + killing
+        self.refiner = Refiner(engine.effort)
+
+    def _product(self, values: Array) -> Array:
+        result = -self.loss * values
+        for rows, columns, rates in self.moves:
+            result[rows] += rates * (values[columns] - values[rows])
+        return result
+
+    def _factorise(self, algebra: Algebra) -> Solver:
+        cast = np.asarray if isinstance(algebra, PreciseAlgebra) else self.engine.arithmetic.rounded
+        matrix = np.diag(cast(-self.loss))
+        for rows, columns, rates in self.moves:
+            matrix[rows, columns] += cast(rates)
+            matrix[rows, rows] -= cast(rates)
+        inverse = algebra.inverse(matrix)
+        return lambda side: algebra.product(inverse, side[:, None])[:, 0]
+
+    def solve(self, below: FixedValues | None, weight: int, source: FixedValues | None) -> tuple[FixedValues, float]:
+        side = np.zeros_like(self.loss) if source is None else -source.values * weight
+        if below is not None:
+            for rows, columns, ways, i, _ in self.arrays.merges:
+                side[rows] -= below.values[columns] * ways.astype(self.engine.x.dtype) * self.engine.rates[i, i]
+        values, noise = self.refiner.solve(LinearSystem(self._product, self._factorise), side)
+        return FixedValues(self.engine.x, self.arrays.counts, values), noise

@@ -1,0 +1,81 @@
+"""The paper's minimal-solution iteration, from zero."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from solve.control.ladder import OutOfReach
+from solve.engines.interval.collocation import CollocationEngine, CollocationLevel
+from solve.engines.interval.curves import Curves
+from solve.engines.levels import LevelArrays, add_log2
+from solve.numbers.arithmetic import Array, Scalar, as_doubles
+
+MAX_ITERATIONS = 20_000
+
+
+@dataclass
+class IterationRecord:
+    """`bounds[k]` is the base-2 logarithm of a bound on the relative error after k + 1 iterations."""
+
+    bounds: list[float]
+    replay: Callable[[], Iterator[tuple[Curves, float]]]
+
+
+class IterationEngine(CollocationEngine):
+    record: IterationRecord
+
+    def level_solver(self, arrays: LevelArrays, killing: Scalar) -> "IterationLevel":
+        return IterationLevel(self, arrays, killing, coupled=False)
+
+
+class IterationLevel(CollocationLevel):
+    """Sums the steps between iterates, each of which a positive operator T makes from the one before.
+
+    If the last two steps together, e, are at most rho times the two before them, then T^2 e <= rho e, and all
+    that remains is at most e rho / (1 - rho). The step alone would be too small by that factor.
+    """
+
+    engine: IterationEngine
+
+    def steps(self, below: Curves | None, weight: int, source: Curves | None) -> Iterator[tuple[Curves, float]]:
+        """Each step, with the base-2 logarithm of its rounding error."""
+        step, noise = super().solve(below, weight, source)
+        first = size = self._size(step)
+        while True:
+            yield step, noise + size
+            # Later steps are small beside the sum, and need fewer digits of their own.
+            slack = max(0, min(first - size - 8, -self.engine.effort.goal - 40))
+            step, noise = self.forced([(group, step) for group in self.arrays.moves], slack=slack)
+            size = self._size(step)
+
+    def _size(self, step: Curves) -> float:
+        doubles, exponent = as_doubles(self.engine.arithmetic, step.samples)
+        return float(np.log2(np.abs(doubles).max())) + exponent
+
+    def solve(self, below: Curves | None, weight: int, source: Curves | None) -> tuple[Curves, float]:
+        arithmetic, goal = self.engine.arithmetic, self.engine.effort.goal
+        steps, bounds = self.steps(below, weight, source), [math.inf]
+        total, rounding = next(steps)
+        pairs: list[Array] = []
+        last = samples = total.samples
+        for count, (step, error) in enumerate(steps, start=2):
+            total, rounding = total + step, add_log2(rounding, error)
+            doubles, exponent = as_doubles(arithmetic, step.samples + last)
+            samples = samples + step.samples
+            sums, sums_exponent = as_doubles(arithmetic, samples)
+            pairs, last = [*pairs[-2:], np.log2(np.abs(doubles)) + exponent], step.samples
+            sizes, ratios = np.log2(np.abs(sums)) + sums_exponent, pairs[-1] - pairs[0]
+            rate = float(ratios.max()) if len(pairs) == 3 else 0.0
+            tail = rate - math.log2(-math.expm1(rate * math.log(2))) if rate < 0 else math.inf
+            # Doubled, since the maxima are taken over the nodes and not between them.
+            bounds.append(float((pairs[-1] - sizes).max()) + tail + 1)
+            if bounds[-1] <= goal:
+                break
+            if count >= MAX_ITERATIONS or (count > 20 and ratios.min() * MAX_ITERATIONS / 2 > goal):
+                raise OutOfReach(f"the iteration needs over {MAX_ITERATIONS} steps, which the direct method avoids")
+        self.engine.record = IterationRecord(bounds, partial(self.steps, below, weight, source))
+        # A rounding error is passed on to every later step.
+        return total, add_log2(bounds[-1], rounding - float(sizes.min()) + max(tail, 0) + 1)

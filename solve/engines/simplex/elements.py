@@ -1,0 +1,77 @@
+"""Continuous piecewise polynomials on [0, 1], on panels that shrink geometrically toward both ends."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from solve.numbers.arithmetic import Array
+
+_RATIO = 0.25
+
+
+class GradedSpace:
+    """Hat functions, then each panel's integrated Legendre polynomials. Degrees fall toward the ends.
+
+    `exponents` (a, b) give the quadrature weight x^(a-1) (1-x)^(b-1).
+    """
+
+    def __init__(self, degree: int, layers: int, widest: float, exponents: tuple[float, float]) -> None:
+        from scipy.special import roots_jacobi
+
+        inner = np.linspace(_RATIO / 2, 1 - _RATIO / 2, math.ceil((1 - _RATIO) / widest) + 1)
+        graded = inner[0] * _RATIO ** np.arange(layers, 0, -1)
+        self.edges = np.concatenate([[0], graded, inner, 1 - graded[::-1], [1]])
+        falling = [max(2, round(degree * (k + 1) / (layers + 0.5))) for k in range(layers)]
+        self.degrees = [2, *falling, *[degree] * (len(inner) - 1), *falling[::-1], 2]
+        self.starts = np.cumsum([len(self.edges), *(d - 1 for d in self.degrees)])
+        self.size = int(self.starts[-1])
+
+        points, weights, values, slopes = [], [], [], []
+        for panel, (left, right) in enumerate(pairwise(self.edges)):
+            singular = [exponents[0] - 1 if left == 0 else 0, exponents[1] - 1 if right == 1 else 0]
+            t, w = roots_jacobi(self.degrees[panel] + 6, singular[1], singular[0])
+            half = (right - left) / 2
+            x, y = left + half * (1 + t), (1 - right) + half * (1 - t)
+            points.append(np.stack([x, y]))
+            weights.append(
+                w
+                * half ** (1 + sum(singular))
+                * x ** (exponents[0] - 1 - singular[0])
+                * y ** (exponents[1] - 1 - singular[1])
+            )
+            values.append(self._shapes(panel, t, 0))
+            slopes.append(self._shapes(panel, t, 1) / half)
+        (self.x, self.y), self.weights = np.hstack(points), np.concatenate(weights)
+        self.panels = np.repeat(np.arange(len(weights)), [len(w) for w in weights])
+        self.shapes = np.vstack(values), np.vstack(slopes)
+        touching = (self.shapes[0] != 0).astype(float)
+        self.tests, self.trials = np.nonzero(touching.T @ touching)
+
+    def _shapes(self, panel: int, t: Array, derivative: int) -> Array:
+        degree = self.degrees[panel]
+        coefficients = np.eye(degree + 1) - np.eye(degree + 1, k=2)
+        coefficients[:2, :2] = [[0.5, 0.5], [-0.5, 0.5]]
+        values = np.zeros((len(t), self.size))
+        columns = [panel, panel + 1, *range(self.starts[panel], self.starts[panel + 1])]
+        values[:, columns] = legendre.legval(t, legendre.legder(coefficients, derivative)).T
+        return values
+
+    def slopes(self, coefficients: Array) -> Array:
+        """Derivatives at the quadrature points, along the last axis."""
+        hats = len(self.edges)
+        linear = (np.diff(coefficients[..., :hats]) / np.diff(self.edges))[..., self.panels]
+        return linear + coefficients[..., hats:] @ self.shapes[1][:, hats:].T
+
+    def pairs(self, test: int, trial: int) -> Array:
+        """Weighted products at the quadrature points, for each overlapping pair; 1 stands for a derivative."""
+        return (self.shapes[test][:, self.tests] * self.shapes[trial][:, self.trials] * self.weights[:, None]).T
+
+    def at(self, x: Array) -> Array:
+        panels = np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, len(self.degrees) - 1)
+        values = np.zeros((len(x), self.size))
+        for panel in np.unique(panels):
+            left, right = self.edges[panel : panel + 2]
+            values[panels == panel] = self._shapes(panel, 2 * (x[panels == panel] - left) / (right - left) - 1, 0)
+        return values

@@ -1,0 +1,224 @@
+"""Stationary averages for any number of backgrounds: the adjoint system in the Bernstein basis.
+
+The unknowns are the moments E[p^n f_n B_k]. Only the forward generator enters, so the process need not be
+reversible. The stationary law itself is the level with no lineages.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from derive.lineages import multinomial
+from solve.control.ladder import OutOfReach
+from solve.engines.diffusion import Diffusion
+from solve.engines.levels import (
+    LevelArrays,
+    Problem,
+    Progress,
+    Run,
+    level_arrays,
+    sweep_levels,
+)
+from solve.engines.simplex.action import MonomialAction, Shifts
+from solve.engines.simplex.lattice import Stencil, lattice, lowering, monomial_ratio, raising
+from solve.engines.simplex.sparse import sparse_solver
+from solve.numbers.arithmetic import HARDWARE, Array, Scalar
+from solve.numbers.blocks import Algebra, PreciseAlgebra
+from solve.numbers.refinement import Effort, LinearSystem, Refiner, Solver
+
+MAX_MOMENTS = 700_000
+
+
+class BernsteinMoments:
+    """Moments of p^n f_n for the states of a level, at one degree and at every lower one."""
+
+    def __init__(self, engine: "MomentEngine", degree: int, top: Array) -> None:
+        self.engine, self.known = engine, {degree: top}
+
+    def of_degree(self, degree: int) -> Array:
+        for lower in range(min(self.known) - 1, degree - 1, -1):
+            self.known[lower] = self.engine.lowering(lower)(self.known[lower + 1])
+        return self.known[degree]
+
+    def moments(self, extra: Array | None = None) -> Array:
+        """E[p^(n + extra) f_n] for each state n. All rows of `extra` have one sum."""
+        if extra is None:
+            return self.known[max(self.known)].sum(axis=1)
+        degree = int(extra[0].sum())
+        values = self.of_degree(degree)[np.arange(len(extra)), lattice(self.engine.m, degree).index(extra)]
+        return values / self.engine.arithmetic.array(multinomial(tuple(row)) for row in extra.tolist())
+
+
+class MomentEngine:
+    def __init__(self, diffusion: Diffusion, action: MonomialAction, degree: int, n: int, effort: Effort) -> None:
+        self.action = action
+        self.degree = degree
+        self.effort = effort
+        self.arithmetic = effort.arithmetic
+        self.m = action.m
+        self.exponents = self.arithmetic.promoted(_face_exponents(diffusion))
+        self._lowerings: dict[int, Stencil] = {}
+        self.law, self.noise = MomentLevel(self, level_arrays(self.m, 0), 0, degree + n).stationary()
+
+    def lowering(self, degree: int) -> Stencil:
+        if degree not in self._lowerings:
+            self._lowerings[degree] = lowering(self.arithmetic, self.m, degree)
+        return self._lowerings[degree]
+
+    def stencils(self, shifts: Shifts, degree: int, counts: Array, ways: Any = 1) -> dict[int, Stencil]:
+        """The terms of an operator, grouped by the degree of the moments that they read."""
+        arithmetic, here, dtype = self.arithmetic, lattice(self.m, degree), self.exponents.dtype
+        stencils: dict[int, Stencil] = {}
+        for shift, terms in shifts.items():
+            by_state: dict[tuple[int, ...], Array] = {}
+            for c, of_k, of_n in terms:
+                value = (here.points**of_k).prod(axis=1).astype(dtype) * arithmetic.number(c)
+                by_state[of_n] = by_state.get(of_n, 0) + value
+            ratio, there = monomial_ratio(arithmetic, here, shift), lattice(self.m, degree + sum(shift))
+            weights = sum(
+                value * ratio * ((counts**of_n).prod(axis=1)[:, None].astype(dtype) if any(of_n) else 1)
+                for of_n, value in by_state.items()
+            )
+            stencil = stencils.setdefault(there.degree, Stencil([], len(there)))
+            stencil.terms.append((there.index(here.points + shift), weights * ways))
+        return stencils
+
+    def unit(self, arrays: LevelArrays) -> BernsteinMoments:
+        degree = self.degree + self.action.reach
+        here, there = lattice(self.m, degree), lattice(self.m, degree + arrays.lineages)
+        law = self.law.of_degree(there.degree)[0]
+        rows = [
+            law[there.index(here.points + n)] * monomial_ratio(self.arithmetic, here, n) for n in arrays.counts.tolist()
+        ]
+        return BernsteinMoments(self, degree, np.stack(rows))
+
+    def level_solver(self, arrays: LevelArrays, killing: Scalar) -> "MomentLevel":
+        return MomentLevel(self, arrays, killing, self.degree)
+
+
+def _face_exponents(diffusion: Diffusion) -> Array:
+    """At the middle of each face. Any positive values would do; these converge fastest."""
+    m, parameters = diffusion.m, diffusion.numbers(HARDWARE)
+    middle = [HARDWARE.one / (m - 1)] * m
+    return np.array(diffusion.kernel.face_exponents(middle, [0] * m, parameters), dtype=float).clip(1e-30)
+
+
+class MomentLevel:
+    def __init__(self, engine: MomentEngine, arrays: LevelArrays, killing: Scalar, degree: int) -> None:
+        self.engine, self.arrays, self.killing, self.degree = engine, arrays, killing, degree
+        self.shape = len(arrays.counts), len(lattice(engine.m, degree))
+        exponents = engine.exponents + arrays.counts.astype(engine.exponents.dtype)
+        self.raisings = [raising(engine.m, degree + step, exponents) for step in range(engine.action.reach)]
+        self.within = engine.stencils(engine.action.within, degree, arrays.counts)
+        self.moves, self.merges = (
+            [
+                (
+                    x,
+                    engine.stencils(
+                        engine.action.jumps[x.source, x.target],
+                        degree,
+                        arrays.counts,
+                        x.ways[:, None].astype(exponents.dtype),
+                    ),
+                )
+                for x in groups
+            ]
+            for groups in (arrays.moves, arrays.merges)
+        )
+        self.refiner = Refiner(engine.effort)
+
+    def _moments(self, flat: Array) -> BernsteinMoments:
+        top = flat.reshape(self.shape)
+        for step in self.raisings:
+            top = step(top)
+        return BernsteinMoments(self.engine, self.degree + len(self.raisings), top)
+
+    def _product(self, flat: Array) -> Array:
+        field = self._moments(flat)
+        result = -field.of_degree(self.degree) * self.killing
+        for degree, stencil in self.within.items():
+            result += stencil(field.of_degree(degree))
+        _add_jumps(result, self.moves, field)
+        if self.arrays.lineages == 0:
+            # The equations of the stationary law sum to zero, which leaves room for its normalisation.
+            result[0, 0] -= flat.sum()
+        return result.ravel()
+
+    def _factorise(self, algebra: Algebra) -> Solver:
+        from scipy.sparse import csr_array, eye_array
+
+        if isinstance(algebra, PreciseAlgebra):
+            raise OutOfReach("the moment equations are too ill-conditioned")
+        arithmetic, (states, size) = self.engine.arithmetic, self.shape
+        reads = {degree: stencil.sparse(arithmetic, states) for degree, stencil in self.within.items()}
+        killing = arithmetic.rounded(
+            np.array([self.killing], dtype=np.result_type(self.engine.exponents, np.array(self.killing)))
+        )[0]
+        reads[self.degree] = reads.get(self.degree, 0) - killing * eye_array(states * size, format="csr")
+        for group, stencils in self.moves:
+            for degree, stencil in stencils.items():
+                reads[degree] = reads.get(degree, 0) + stencil.sparse(arithmetic, states, group.rows, group.columns)
+        if self.arrays.lineages == 0:
+            reads[self.degree] -= csr_array(
+                (np.ones(size), (np.zeros(size, dtype=int), np.arange(size))), shape=(size, size)
+            )
+        degrees = range(self.degree + len(self.raisings), min(reads) - 1, -1)
+        chain = [(step.sparse(arithmetic, states), None) for step in self.raisings]
+        chain.append((None, reads.get(degrees[0])))
+        chain += [
+            (self.engine.lowering(degree).sparse(arithmetic, states), reads.get(degree)) for degree in degrees[1:]
+        ]
+        chances = (
+            np.abs(arithmetic.rounded(self.engine.unit(self.arrays).moments())) if self.arrays.lineages else np.ones(1)
+        )
+        return sparse_solver(chain, chances.repeat(size), plane=self.engine.m == 3)
+
+    def _relative(self, correction: Array, solution: Array) -> float:
+        change, size = correction.reshape(self.shape), solution.reshape(self.shape)
+        return float((np.abs(change).sum(axis=1) / np.abs(size.sum(axis=1))).max())
+
+    def _solved(self, side: Array) -> tuple[BernsteinMoments, float]:
+        flat, noise = self.refiner.solve(LinearSystem(self._product, self._factorise, self._relative), side)
+        return self._moments(flat), noise
+
+    def stationary(self) -> tuple[BernsteinMoments, float]:
+        side = self.engine.arithmetic.promoted(-np.eye(1, self.shape[1])[0])
+        return self._solved(side)
+
+    def solve(
+        self, below: BernsteinMoments | None, weight: int, source: BernsteinMoments | None
+    ) -> tuple[BernsteinMoments, float]:
+        loads = np.zeros(self.shape, dtype=self.engine.exponents.dtype) * self.killing
+        if source is not None:
+            loads += source.of_degree(self.degree) * weight
+        if below is not None:
+            _add_jumps(loads, self.merges, below)
+        return self._solved(-loads.ravel())
+
+
+def _add_jumps(result: Array, jumps: list[tuple[Any, dict[int, Stencil]]], field: BernsteinMoments) -> None:
+    for group, stencils in jumps:
+        for degree, stencil in stencils.items():
+            result[group.rows] += stencil(field.of_degree(degree)[group.columns])
+
+
+class SimplexAverages:
+    def __init__(self, diffusion: Diffusion, problem: Problem) -> None:
+        self.diffusion, self.problem, self.strength = diffusion, problem, diffusion.strength
+
+    def degree(self, resolution: float) -> int:
+        """It must rise with the resolution, or two runs would agree for no reason.
+
+        Below half the strength of selection, Bernstein coefficients oscillate and lose their digits.
+        """
+        least = max(self.strength / 2, self.problem.n * self.problem.marked)
+        return math.ceil(0.7 * resolution + max(0.9 * math.sqrt(self.strength * resolution), least))
+
+    def run(self, effort: Effort, progress: Progress = iter, problem: Problem | None = None) -> Run:
+        problem, m, degree = problem or self.problem, self.diffusion.m, self.degree(effort.resolution)
+        action = MonomialAction(self.diffusion, effort.resolution)
+        size = len(level_arrays(m, problem.n, problem.marked).counts) * math.comb(degree + action.reach + m - 1, m - 1)
+        if size > (MAX_MOMENTS if effort.arithmetic is HARDWARE else MAX_MOMENTS // 8):
+            raise OutOfReach(f"the next run would have {size:,} unknowns in one level")
+        return sweep_levels(MomentEngine(self.diffusion, action, degree, problem.n, effort), problem, progress)

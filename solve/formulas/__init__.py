@@ -1,0 +1,1 @@
+"""Formulas for selection, as numbers, balls, series and polynomials."""

@@ -1,0 +1,89 @@
+"""Fitnesses as exact polynomials on the simplex. Other smooth formulas are interpolated."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import acb, arb, arb_mat
+
+from derive.errors import InputError
+from derive.lineages import compositions
+from derive.syntax import Node, names_in
+from solve.control.ladder import OutOfReach
+from solve.formulas.values import NotPolynomial, apply_to_box, as_polynomial, evaluate, evaluate_in, rational
+from solve.numbers.arithmetic import HARDWARE, Array, arithmetic_for, ball, flint_precision, midpoint
+
+MAX_FITNESS_DEGREE = 18
+_MOST_FITNESS_TERMS = 500
+_STRIP_CELLS = 12
+
+
+def simplex_samples(m: int, degree: int) -> Array:
+    """A lattice drawn toward the faces as Chebyshev points are toward the ends, so that it interpolates well."""
+    warped = np.sin(np.pi * np.array(list(compositions(degree, m))) / (2 * degree)) ** 2
+    return warped / warped.sum(axis=1, keepdims=True)
+
+
+def fitness_range(formulas: tuple[Node, ...]) -> float:
+    """The largest difference between two fitnesses, on a sample of the simplex."""
+    return float(np.ptp([_sampled_fitness(formula, len(formulas)) for formula in formulas], axis=0).max())
+
+
+def _sampled_fitness(formula: Node, m: int) -> Array:
+    points = HARDWARE.promoted(simplex_samples(m, 12))
+    with np.errstate(all="ignore"):
+        values = evaluate_in(HARDWARE, formula, {f"x{i}": x for i, x in enumerate(points.T)}) + 0 * points[:, 0]
+    if not np.isfinite(values).all():
+        where = ":".join(f"{x:.3g}" for x in points[np.argmin(np.isfinite(values))].astype(float))
+        raise InputError(f"a fitness has a pole or is undefined at {where}; it must be finite on the whole simplex")
+    return values
+
+
+def _is_broad(formula: Node, used: list[int]) -> bool:
+    """Whether the formula is analytic and moderate in a complex strip round the simplex, so that no spike can hide."""
+
+    for cell in compositions(_STRIP_CELLS, len(used) + 1):
+        box = {f"x{i}": acb(arb(k, 1), arb(0, 1)) / _STRIP_CELLS for i, k in zip(used, cell)}
+        if not abs(evaluate(formula, box, lambda x: acb(ball(x)), apply_to_box)) < 1e6:
+            return False
+    return True
+
+
+def polynomial_fitness(formula: Node, variables: list[Any], resolution: float) -> Any:
+    """The formula in the given polynomial variables, exactly or to within 10^-resolution."""
+    m = len(variables)
+    try:
+        return as_polynomial(formula, {f"x{i}": x for i, x in enumerate(variables)})
+    except NotPolynomial:
+        pass
+    # Only the frequencies that the formula names, with one more standing for all the rest.
+    used = sorted(int(name[1:]) for name in names_in(formula))
+    spare = [i for i in range(m) if i not in used]
+    parts = [variables[i] for i in used] + ([sum(variables[i] for i in spare)] if spare else [])
+    arithmetic = arithmetic_for(4 * resolution + 150)
+    with flint_precision(arithmetic.bits):
+
+        def sampled(degree: int) -> tuple[Array, Array]:
+            points = arithmetic.promoted(simplex_samples(len(parts), degree))
+            points = arithmetic.settled(points / points.sum(axis=1, keepdims=True))
+            values = evaluate_in(arithmetic, formula, {f"x{i}": x for i, x in zip(used, points.T)}) + 0 * points[:, 0]
+            return points, values
+
+        for degree in range(1, MAX_FITNESS_DEGREE + 1) if _is_broad(formula, used) else ():
+            powers = np.array(list(compositions(degree, len(parts))), dtype=object)
+            if len(powers) > _MOST_FITNESS_TERMS:
+                break
+            (points, values), (others, expected) = sampled(degree), sampled(max(degree + 3, 60 // len(parts) ** 2 * 2))
+            design = arithmetic.matrix((points[:, None] ** powers).prod(axis=2))
+            weights = design.solve(arb_mat(len(values), 1, values.tolist()), algorithm="approx").entries()
+            error = (others[:, None] ** powers).prod(axis=2) @ np.array(weights, dtype=object) - expected
+            if np.abs(arithmetic.rounded(error)).max() <= 10.0**-resolution:
+                terms = (
+                    math.prod(x**k for x, k in zip(parts, ks)) * rational(Fraction(midpoint(w)))
+                    for ks, w in zip(powers, weights)
+                )
+                return sum(terms)
+    raise OutOfReach(
+        "a fitness is not close enough to a polynomial of low degree, which more than two backgrounds need"
+    )

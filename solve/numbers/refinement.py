@@ -1,0 +1,110 @@
+"""Iterative refinement: a cheap factorisation, corrected with residuals at the working precision."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from solve.numbers.arithmetic import Arithmetic, Array, Multiprecision, as_doubles
+from solve.numbers.blocks import Algebra, DoubleAlgebra, PreciseAlgebra
+
+Solver = Callable[[Array], Array]
+# One residual is trusted alone only if its correction is this small (a base-2 logarithm, like every size here).
+_CLEAN_START = -36
+_USELESS_CONTRACTION = -7
+
+
+class Effort(NamedTuple):
+    """What one run is to aim for: truncation errors near 10^-resolution and rounding errors near 2^goal.
+
+    Averages let the errors of improbable states pass, unless `rare_states` is set.
+    """
+
+    resolution: float
+    arithmetic: Arithmetic
+    goal: float
+    rare_states: bool = False
+
+
+class IllConditioned(Exception):
+    """The working precision cannot solve this system."""
+
+
+class LinearSystem(NamedTuple):
+    """`factorise(algebra)` returns an approximate solver for `product`.
+
+    `relative(correction, solution)`, both in doubles, gives the size of a correction in the measure that matters.
+    If `product` `takes_doubles`, the residual is updated from each correction, which is cheaper than afresh.
+    """
+
+    product: Callable[[Array], Array]
+    factorise: Callable[[Algebra], Solver]
+    relative: Callable[[Array, Array], float] = lambda correction, solution: float(np.abs(correction / solution).max())
+    takes_doubles: bool = False
+
+
+class Refiner:
+    """Keeps the factorisation of one system between solves. It does not hold the system, whose owner holds it."""
+
+    def __init__(self, effort: Effort) -> None:
+        self.effort = effort
+        self.algebra: Algebra = DoubleAlgebra()
+        self.solver: Solver | None = None
+
+    def solve(self, system: LinearSystem, side: Array, slack: float = 0) -> tuple[Array, float]:
+        """The solution, and the base-2 logarithm of its relative rounding error. `slack` relaxes the goal."""
+        try:
+            with np.errstate(all="ignore"):
+                self.solver = self.solver or system.factorise(self.algebra)
+                return self._refined(system, self.solver, side, self.effort.goal + slack)
+        except (IllConditioned, np.linalg.LinAlgError):
+            if isinstance(self.algebra, PreciseAlgebra) or not isinstance(self.effort.arithmetic, Multiprecision):
+                raise IllConditioned from None
+        self.algebra, self.solver = PreciseAlgebra(self.effort.arithmetic), None
+        return self.solve(system, side, slack)
+
+    def _step(self, solver: Solver, residual: Array) -> tuple[Array, Array, int]:
+        """A correction at the working precision, and as doubles with their power of two."""
+        arithmetic = self.effort.arithmetic
+        if isinstance(self.algebra, PreciseAlgebra):
+            correction = arithmetic.settled(solver(residual))
+            return correction, *as_doubles(arithmetic, correction)
+        doubles, exponent = as_doubles(arithmetic, residual)
+        doubles = solver(doubles)
+        if not np.isfinite(doubles).all():
+            raise IllConditioned
+        correction = arithmetic.promoted(doubles)
+        return arithmetic.scaled(correction, exponent) if exponent else correction, doubles, exponent
+
+    def _refined(self, system: LinearSystem, solver: Solver, side: Array, goal: float) -> tuple[Array, float]:
+        solution, rough, rough_exponent = self._step(solver, side)
+        arithmetic, previous, floor = self.effort.arithmetic, 0.0, None
+        residual, doubles, exponent = side, rough, rough_exponent
+        in_doubles = rough.dtype == float and isinstance(self.algebra, DoubleAlgebra)
+        updated = system.takes_doubles and in_doubles and isinstance(arithmetic, Multiprecision)
+        while True:
+            if updated:
+                change = system.product(doubles)
+                residual = residual - (arithmetic.scaled(change, exponent) if exponent else change)
+            else:
+                residual = side - system.product(solution)
+            correction, doubles, exponent = self._step(solver, residual)
+            solution = solution + correction
+            measured = system.relative(doubles, rough)
+            size = math.log2(measured) + exponent - rough_exponent if measured else -math.inf
+            contraction, first = size - previous, floor is None
+            if floor is None:
+                # The first correction shows how much the system amplifies rounding errors.
+                floor = max(size, -self.algebra.bits) + self.algebra.bits - arithmetic.bits
+            if not contraction < _USELESS_CONTRACTION:
+                if not size < min(floor + 20, 2 * _USELESS_CONTRACTION):
+                    raise IllConditioned
+                return solution, max(size + 1, floor if updated else -math.inf)
+            # A fresh residual samples the rounding error, and may show it to be below the floor.
+            noise = max(size + contraction, floor)
+            noise = noise if updated else max(min(size, noise), -arithmetic.bits)
+            trusted = size < _CLEAN_START or not first
+            if (noise <= goal and trusted) or size <= (floor if updated else 2 - arithmetic.bits):
+                return solution, noise
+            previous = size

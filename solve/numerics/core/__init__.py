@@ -1,1 +1,0 @@
-"""Arithmetic, linear algebra and error control, shared by every engine."""
