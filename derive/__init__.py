@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from derive.checks.claims import check
     from derive.derivation import Derivation
     from derive.model.events import Event, MoranModel, moran
+    from derive.quantity import Quantity
 
 __all__ = [
     "CoalbgError",
@@ -18,6 +19,7 @@ __all__ = [
     "Event",
     "InputError",
     "MoranModel",
+    "Quantity",
     "__version__",
     "check",
     "moran",
@@ -26,6 +28,7 @@ __getattr__ = _lazy_exports(
     __name__,
     {
         "Derivation": "derive.derivation",
+        "Quantity": "derive.quantity",
         "check": "derive.checks.claims",
         **dict.fromkeys(["Event", "MoranModel", "moran"], "derive.model.events"),
     },

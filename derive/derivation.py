@@ -5,17 +5,20 @@ from functools import cached_property
 from typing import Any
 
 from derive.analysis.adjoint import Adjoint
-from derive.analysis.codegen import Code
 from derive.analysis.equations import Equations, Evolution, FixedFrequency, Iteration
 from derive.analysis.faces import BoundaryConditions
 from derive.analysis.frobenius import EndSeries
 from derive.analysis.stationary import Stationary
+from derive.code.written import Code
 from derive.errors import InputError
-from derive.lineages import QUANTITIES, count_states
+from derive.lineages import count_states
 from derive.model.events import MoranModel, moran
 from derive.model.finite import FiniteGenerator
 from derive.model.limit import LimitGenerator, Operator
+from derive.quantity import Quantity, find_quantity
+from derive.symbols import Formula
 from derive.syntax import quoted
+from derive.system import System, derive_system
 
 MAX_WRITTEN_EQUATIONS = 500
 
@@ -26,20 +29,25 @@ class Derivation:
     Each prints as text, has `.latex()`, and renders in Jupyter.
     """
 
-    def __init__(self, events: MoranModel | None = None, *, quantity: str = "identity", n: int = 2) -> None:
+    def __init__(self, events: MoranModel | None = None, *, quantity: Quantity | str = "identity", n: int = 2) -> None:
         self.events = moran() if events is None else events
         if not isinstance(self.events, MoranModel):
             raise InputError(f"{quoted(events)} is not a Moran model; pass moran() or a MoranModel")
-        if quantity not in QUANTITIES:
-            raise InputError(f"unknown quantity {quoted(quantity)}; use one of {', '.join(QUANTITIES)}")
+        self._quantity = find_quantity(quantity)
         if type(n) is not int or n < 2:
             raise InputError(f"a sample of {quoted(n)} has no genealogy; use a whole n of 2 or more")
-        size = count_states(self.events.backgrounds, n, quantity == "sfs")
+        size = count_states(self.events.backgrounds, n, self._quantity.marked)
         if size > MAX_WRITTEN_EQUATIONS:
             raise InputError(
                 f"n = {n} gives {size} equations, and at most {MAX_WRITTEN_EQUATIONS} are written out; lower n"
             )
-        self.quantity, self.n = quantity, n
+        self.quantity, self.n = self._quantity.name, n
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"events": self.events, "quantity": self._quantity, "n": self.n}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(Derivation(state["events"], quantity=state["quantity"], n=state["n"])))
 
     def __repr__(self) -> str:
         return f"<Derivation of {self.quantity} for {self.n} genes in {self.events.backgrounds} backgrounds>"
@@ -72,19 +80,19 @@ class Derivation:
     @cached_property
     def equations(self) -> Equations:
         """The system for the quantity; (24) for the identity of a pair."""
-        return Equations(self.limit, self.quantity, self.n)
+        return Equations(self.limit, self._quantity, self.n)
 
     @cached_property
     def iteration(self) -> Iteration:
         """The minimal-solution iteration."""
-        return Iteration(self.limit, self.quantity, self.n)
+        return Iteration(self.limit, self._quantity, self.n)
 
     @cached_property
     def fixed(self) -> FixedFrequency:
         """The structured coalescent at fixed frequencies."""
-        return FixedFrequency(self.limit, self.quantity, self.n)
+        return FixedFrequency(self.limit, self._quantity, self.n)
 
-    def series(self, end: int = 0, *, order: int = 2, values: Mapping[str, Any] | None = None) -> EndSeries:
+    def series(self, end: int = 0, *, order: int = 2, values: Mapping[str, Formula] | None = None) -> EndSeries:
         """The Frobenius analysis at p = 0 or p = 1. `values` fixes parameters, as in {"mu2": "1/2"}."""
         return EndSeries(self.equations, end, order, values)
 
@@ -99,6 +107,11 @@ class Derivation:
         return Adjoint(self.limit)
 
     @cached_property
+    def system(self) -> System:
+        """The one immutable record that the stages come to, and from which all code is generated."""
+        return derive_system(self.boundary)
+
+    @cached_property
     def code(self) -> Code:
         """Generated coefficients, end recurrences and residuals."""
-        return Code(self.boundary)
+        return Code(self.system)

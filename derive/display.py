@@ -78,7 +78,7 @@ class Stage:
                 blocks.append(f"$${_latex_formula(formula)}$$")
         return "\n\n".join(blocks)
 
-    def _repr_latex_(self) -> str:
+    def _repr_latex_(self) -> str | None:
         lines = [
             rf"&\text{{{latex_text(label)}}}" + ("" if x is None else rf"\quad {_latex_formula(x)}")
             for label, x in self.rows()

@@ -11,27 +11,6 @@ Counts = tuple[int, ...]
 MAX_BACKGROUNDS = 6
 
 
-class Quantity(NamedTuple):
-    """What accrues while there are k lineages, and what is paid when one is left.
-
-    An expectation f solves  0 = A f - killing f + reward,  where killing or reward is a multiple of `weight`.
-    """
-
-    per_lineage: bool
-    discounted: bool
-
-    def weight(self, lineages: int) -> int:
-        return lineages if self.per_lineage else 1
-
-
-QUANTITIES = {
-    "identity": Quantity(per_lineage=True, discounted=True),
-    "tmrca": Quantity(per_lineage=False, discounted=False),
-    "length": Quantity(per_lineage=True, discounted=False),
-    "sfs": Quantity(per_lineage=False, discounted=False),
-}
-
-
 def compositions(total: int, parts: int) -> Iterator[Counts]:
     """Every way to place `total` lineages in `parts` backgrounds, starting with all in the first."""
     if parts == 1:
@@ -60,6 +39,11 @@ class State(NamedTuple):
 
     counts: Counts
     mark: int | None = None
+
+    @property
+    def key(self) -> tuple[int, ...]:
+        """What generated code calls it."""
+        return self.counts if self.mark is None else (*self.counts, self.mark)
 
 
 class Jump(NamedTuple):

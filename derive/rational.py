@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import sympy as sp
-from flint import fmpq, fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from derive.errors import InputError
 
@@ -21,7 +20,7 @@ def _atoms(expression: sp.Expr) -> set[sp.Expr]:
     return {expression}
 
 
-def _times(left: Any, right: Any) -> Any:
+def _times(left: fmpq_mpoly, right: fmpq_mpoly) -> fmpq_mpoly:
     if len(left) * len(right) > MAX_PRODUCT_TERMS:
         raise InputError("a formula has too many terms when multiplied out; simplify it, or give values")
     return left * right
@@ -30,26 +29,26 @@ def _times(left: Any, right: Any) -> Any:
 class Ratio:
     """A rational function in lowest terms. It combines with others of its field, and with whole numbers."""
 
-    def __init__(self, top: Any, bottom: Any) -> None:
+    def __init__(self, top: fmpq_mpoly, bottom: fmpq_mpoly) -> None:
         if bottom == 0:
             raise InputError("a formula divides by zero; correct the denominator")
         common = top.gcd(bottom) * bottom.leading_coefficient()
         self.top, self.bottom = top / common, bottom / common
 
-    def _parts(self, other: Any) -> tuple[Any, Any]:
+    def _parts(self, other: "Ratio | fmpq | int") -> tuple[fmpq_mpoly, fmpq_mpoly]:
         return (other.top, other.bottom) if isinstance(other, Ratio) else (self.bottom**0 * other, self.bottom**0)
 
-    def __add__(self, other: Any) -> "Ratio":
+    def __add__(self, other: "Ratio | fmpq | int") -> "Ratio":
         top, bottom = self._parts(other)
         common = self.bottom.gcd(bottom)
         theirs, ours = bottom / common, self.bottom / common
         return Ratio(_times(self.top, theirs) + _times(top, ours), _times(self.bottom, theirs))
 
-    def __mul__(self, other: Any) -> "Ratio":
+    def __mul__(self, other: "Ratio | fmpq | int") -> "Ratio":
         top, bottom = self._parts(other)
         return Ratio(_times(self.top, top), _times(self.bottom, bottom))
 
-    def __truediv__(self, other: Any) -> "Ratio":
+    def __truediv__(self, other: "Ratio | fmpq | int") -> "Ratio":
         top, bottom = self._parts(other)
         return Ratio(_times(self.top, bottom), _times(self.bottom, top))
 

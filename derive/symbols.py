@@ -2,14 +2,19 @@
 
 import operator
 from collections.abc import Callable, Mapping
-from functools import cache
-from typing import Any
+from fractions import Fraction
+from functools import cache, partial
+from typing import TypeAlias
 
 import sympy as sp
 
 from derive.errors import InputError
 from derive.rational import count_terms, factor, is_zero
 from derive.syntax import MAX_DEGREE, SMOOTH_FUNCTIONS, Node, parse, quoted
+
+Formula: TypeAlias = str | int | float | Fraction | sp.Expr
+Names = Mapping[str, sp.Expr]
+Functions = Mapping[str, Callable[..., sp.Expr]]
 
 MAX_TERMS = 10_000
 _ARITHMETIC = {
@@ -51,18 +56,18 @@ def background_name(m: int, index: int) -> str:
     return "PQ"[index] if m == 2 else str(index + 1)
 
 
-def on_simplex(expression: Any, m: int = 2) -> sp.Expr:
+def on_simplex(expression: sp.Expr, m: int = 2) -> sp.Expr:
     """The expression with the last frequency eliminated."""
     *free, last = frequencies(m)
     return sp.sympify(expression, strict=True).xreplace({last: 1 - sum(free)})
 
 
-def vanishes(expression: Any, m: int = 2) -> bool:
+def vanishes(expression: sp.Expr, m: int = 2) -> bool:
     """Whether an expression is zero on the simplex, as a rational function of its symbols and functions."""
     return is_zero(on_simplex(expression, m))
 
 
-def tidy(expression: Any, m: int = 2) -> sp.Expr:
+def tidy(expression: sp.Expr, m: int = 2) -> sp.Expr:
     """Factorised on the simplex, with the last frequency named again wherever it is a factor."""
     *free, last = frequencies(m)
     return factor_naming(on_simplex(expression, m), 1 - sum(free), last)
@@ -73,9 +78,27 @@ def factor_naming(expression: sp.Expr, part: sp.Expr, name: sp.Symbol) -> sp.Exp
     return factor(expression, {part: name, -part: -name})
 
 
-def by_parameter(expression: Any, m: int = 2, simplify: Callable[[sp.Expr], sp.Expr] | None = None) -> sp.Expr:
+def denominator_factors(expression: sp.Expr, m: int = 2) -> dict[sp.Expr, int]:
+    """The irreducible factors of the denominator on the simplex, with their powers."""
+    powers = (x.as_base_exp() for x in sp.Mul.make_args(tidy(expression, m)) if x.is_Pow)
+    return {base: -int(power) for base, power in powers if power < 0}
+
+
+def _mixes_in_a_denominator(part: sp.Expr, variables: set[sp.Symbol]) -> bool:
+    """Whether it divides by a sum that holds more than the frequencies."""
+    if not (part.is_Pow and part.exp.is_negative and part.base.is_Add):
+        return False
+    return bool(part.base.free_symbols - variables or part.base.atoms(sp.Function))
+
+
+def by_parameter(expression: sp.Expr, m: int = 2, simplify: Callable[[sp.Expr], sp.Expr] | None = None) -> sp.Expr:
     """A sum with one tidy term for each product of parameters: the form in which the paper prints rates."""
     variables = set(frequencies(m))
+    if any(_mixes_in_a_denominator(x, variables) for x in sp.sympify(expression, strict=True).atoms(sp.Pow)):
+        # Terms over such a denominator cancel only together.
+        reduced = (simplify or partial(tidy, m=m))(expression)
+        common = sp.Mul(*(x for x in sp.Mul.make_args(reduced) if _mixes_in_a_denominator(x, variables)))
+        return common * by_parameter(reduced / common, m, simplify)
     groups: dict[sp.Expr, list[sp.Expr]] = {}
     for term in sp.Add.make_args(sp.expand(expression)):
         factors = sp.Mul.make_args(term)
@@ -85,9 +108,7 @@ def by_parameter(expression: Any, m: int = 2, simplify: Callable[[sp.Expr], sp.E
     return sp.Add(*(key * simplify(sp.Add(*terms)) for key, terms in groups.items()))
 
 
-def formula_expression(
-    node: Node, names: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]] | None = None
-) -> sp.Expr:
+def formula_expression(node: Node, names: Names, functions: Functions | None = None) -> sp.Expr:
     """A parsed formula in SymPy. It is built from the tree, never from the text."""
     op, args = node
     if op == "number":
@@ -111,9 +132,7 @@ def formula_expression(
         raise InputError(f"{args[0]} has the wrong arguments in a formula; correct the call") from None
 
 
-def read_formula(
-    text: str, names: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]] | None = None
-) -> sp.Expr:
+def read_formula(text: str, names: Names, functions: Functions | None = None) -> sp.Expr:
     expression = formula_expression(parse(text, names, functions or ()), names, functions)
     if expression.has(sp.zoo, sp.nan):
         raise InputError(f"{quoted(text)} divides by zero; correct the denominator")
@@ -122,14 +141,14 @@ def read_formula(
     return expression
 
 
-def exact(value: Any, names: Mapping[str, Any]) -> sp.Expr:
+def exact(value: Formula, names: Names) -> sp.Expr:
     """A number, a formula as text or a SymPy expression, with floats read as the decimals that they print as."""
     if isinstance(value, sp.Expr):
         return value.xreplace({x: sp.Rational(repr(float(x))) for x in value.atoms(sp.Float)})
     return read_formula(str(value), names)
 
 
-def substitute(expression: sp.Expr, values: Mapping[str, Any], m: int = 2) -> sp.Expr:
+def substitute(expression: sp.Expr, values: Mapping[str, Formula], m: int = 2) -> sp.Expr:
     """The expression on the simplex, with parameters and fitness functions given by name."""
     expression = on_simplex(expression, m)
     names = {x.name: x for x in (*frequencies(m), *expression.free_symbols)}

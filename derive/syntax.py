@@ -151,6 +151,8 @@ class _FormulaReader:
             case ast.IfExp(test=test, body=body, orelse=other):
                 branches = self.value(body, depth + 1), self.value(other, depth + 1)
                 return Node("if", (self.condition(test, depth + 1), *branches))
+            case ast.Compare() | ast.BoolOp():
+                return Node("if", (self.condition(tree, depth + 1), number_node(1), number_node(0)))
             case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):
                 return self.call(_ALIASES.get(name, name), operands, depth + 1)
         raise InputError(
@@ -202,13 +204,17 @@ class _FormulaReader:
                 kind = "and" if isinstance(op, ast.BitAnd) else "or"
                 return Node(kind, (self.condition(left, depth + 1), self.condition(right, depth + 1)))
             case ast.Compare(left=first, ops=ops, comparators=rest) if all(
-                isinstance(op, ast.Lt | ast.LtE | ast.Gt | ast.GtE) for op in ops
+                isinstance(op, ast.Lt | ast.LtE | ast.Gt | ast.GtE | ast.Eq | ast.NotEq) for op in ops
             ):
                 sides = [self.value(side, depth + 1) for side in (first, *rest)]
                 return Node("and", tuple(map(_comparison, ops, sides, sides[1:])))
-        raise InputError(f"{quoted(self.text(tree))} is not a condition; compare with <, <=, > or >=")
+        raise InputError(f"{quoted(self.text(tree))} is not a condition; compare with <, <=, >, >=, == or !=")
 
 
 def _comparison(op: ast.cmpop, left: Node, right: Node) -> Node:
+    if isinstance(op, ast.Eq):
+        return Node("and", (Node("at_most", (left, right)), Node("at_most", (right, left))))
+    if isinstance(op, ast.NotEq):
+        return Node("or", (Node("less", (left, right)), Node("less", (right, left))))
     kind = "less" if isinstance(op, ast.Lt | ast.Gt) else "at_most"
     return Node(kind, (left, right) if isinstance(op, ast.Lt | ast.LtE) else (right, left))

@@ -1,65 +1,114 @@
 """The adjoint system, whose coefficients have no poles."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from itertools import permutations
+from types import MappingProxyType
 
 import sympy as sp
 
 from derive.analysis.stationary import diffusion_matrix
 from derive.display import Row, Stage, equation
 from derive.errors import InputError
-from derive.model.limit import LimitGenerator
-from derive.symbols import background_name, by_parameter, frequencies, lineage_counts, on_simplex
+from derive.lineages import compositions
+from derive.model.limit import LimitGenerator, Term
+from derive.symbols import (
+    background_name,
+    by_parameter,
+    denominator_factors,
+    frequencies,
+    lineage_counts,
+    on_simplex,
+)
 
 
-class Adjoint(Stage):
+@dataclass(frozen=True)
+class AdjointForm:
     """The generator, paired with test functions psi(p) p^n h(p), where psi is the stationary density.
 
     Moving the backward generator of the frequencies across psi turns it into the forward one, so no time
     reversal is needed. The factor p^n = p1^n1 p2^n2 ... then cancels every pole. For any smooth h,
 
         E[p^n h A f_n] = E[p^n f_n (second h'' + first h' + potential h)]
-                         + sum of n_i E[p^n' f_n' move_ij h] + sum of C(n_i, 2) E[p^n' f_n' merge_i h],
+                         + sum of n_i E[p^n' f_n' jumps[i, j] h] + sum of C(n_i, 2) E[p^n' f_n' jumps[i, i] h],
 
-    where n' is the state that each jump leads to.
+    where n' is the state that each move or merge leads to.
     """
+
+    second: sp.ImmutableMatrix
+    first: tuple[sp.Expr, ...]
+    potential: sp.Expr
+    jumps: Mapping[tuple[int, int], sp.Expr]
+
+
+def adjoint_form(limit: LimitGenerator) -> AdjointForm:
+    m, forward = limit.m, limit.forward
+    x, n, free = frequencies(m), lineage_counts(m), range(m - 1)
+    a = diffusion_matrix(forward)
+    # The first and second derivatives of log(p^n).
+    pull = [n[i] / x[i] - n[-1] / x[-1] for i in free]
+    bend = [[-(n[i] / x[i] ** 2 if i == j else 0) - n[-1] / x[-1] ** 2 for j in free] for i in free]
+    outflow = sum(limit.jump(i, j) for i, j in permutations(range(m), 2)) + sum(map(limit.jump, range(m)))
+    potential = sum(forward.coefficient(i) * pull[i] for i in free) - outflow
+    potential += sum(a[i, j] * (pull[i] * pull[j] + bend[i][j]) for i in free for j in free)
+    first = [forward.coefficient(i) + 2 * sum(a[i, j] * pull[j] for j in free) for i in free]
+    jumps = {(i, j): limit.move(i, j) * x[i] / x[j] for i, j in permutations(range(m), 2)}
+    jumps |= {(i, i): limit.merge(i) * x[i] for i in range(m)}
+    return AdjointForm(
+        second=sp.ImmutableMatrix(a),
+        first=tuple(_regular(b, m) for b in first),
+        potential=_regular(potential, m),
+        jumps=MappingProxyType({key: _regular(weight, m) for key, weight in jumps.items()}),
+    )
+
+
+def tested_generator(limit: LimitGenerator) -> dict[Term, sp.Expr]:
+    """The same pairing by plain differentiation of p^n h, to check the engines by.
+
+    A term stands for a derivative of h times p^n' f_n', where n' is n after the term's change in lineages.
+    """
+    m, x, still = limit.m, frequencies(limit.m), (0,) * limit.m
+    powers = [on_simplex(y, m) ** count for y, count in zip(x, lineage_counts(m))]
+    h = sp.Function("h")(*x[:-1])
+    orders = [order for size in range(3) for order in compositions(size, m - 1)]
+    stand_ins = {order: sp.Dummy() for order in orders}
+    differentiated = limit.forward.on_frequencies(sp.Mul(*powers) * h).xreplace(
+        dict.fromkeys(powers, sp.S.One) | {h.diff(*zip(x, order)): stand_ins[order] for order in orders}
+    )
+    terms = {Term(still, order): differentiated.diff(stand_in) for order, stand_in in stand_ins.items()}
+    for term, rate in limit.terms.items():
+        if any(term.lineages):
+            terms[term] = rate * sp.Mul(*(y**-step for y, step in zip(x, term.lineages)))
+            terms[Term(still, term.derivative)] -= rate
+    return {term: _regular(coefficient, m) for term, coefficient in terms.items()}
+
+
+def _regular(coefficient: sp.Expr, m: int) -> sp.Expr:
+    coefficient = by_parameter(coefficient, m)
+    for frequency in denominator_factors(coefficient, m).keys() & set(frequencies(m)):
+        raise InputError(
+            f"the rates do not vanish with the genes that they need, as {frequency} goes to 0; "
+            "give each event a factor for the frequency of the gene that dies, and of any donor"
+        )
+    return coefficient
+
+
+class Adjoint(Stage):
+    """Shows an `AdjointForm`."""
 
     title = "Adjoint system"
 
     def __init__(self, limit: LimitGenerator) -> None:
-        m, forward = limit.m, limit.forward
-        x, n, free = frequencies(m), lineage_counts(m), range(m - 1)
-        a = diffusion_matrix(forward)
-        pull = [n[i] / x[i] - n[-1] / x[-1] for i in free]
-        bend = [[-(n[i] / x[i] ** 2 if i == j else 0) - n[-1] / x[-1] ** 2 for j in free] for i in free]
-        outflow = sum(limit.jump(i, j) for i, j in permutations(range(m), 2)) + sum(map(limit.jump, range(m)))
-        potential = sum(forward.coefficient(i) * pull[i] for i in free) - outflow
-        potential += sum(a[i, j] * (pull[i] * pull[j] + bend[i][j]) for i in free for j in free)
-
-        self.m, self.second = m, a
-        self.first = [self._regular(forward.coefficient(i) + 2 * sum(a[i, j] * pull[j] for j in free)) for i in free]
-        self.potential = self._regular(potential)
-        self.moves = {(i, j): self._regular(limit.move(i, j) * x[i] / x[j]) for i, j in permutations(range(m), 2)}
-        self.merges = [self._regular(limit.merge(i) * x[i]) for i in range(m)]
-
-    def _regular(self, coefficient: sp.Expr) -> sp.Expr:
-        coefficient = by_parameter(coefficient, self.m)
-        plain = coefficient.xreplace({s: sp.Dummy() for s in coefficient.atoms(sp.Function)})
-        if not on_simplex(plain, self.m).is_polynomial(*frequencies(self.m)):
-            raise InputError(f"the adjoint coefficient {coefficient} has a pole; use events with polynomial rates")
-        return coefficient
+        self.m, self.form = limit.m, adjoint_form(limit)
 
     def rows(self) -> Iterator[Row]:
-        m, x = self.m, frequencies(self.m)[:-1]
+        m, x, form = self.m, frequencies(self.m)[:-1], self.form
         h = sp.Function("h")(*x)
-        action = self.potential * h + sum(b * h.diff(y) for b, y in zip(self.first, x))
-        action += sum(self.second[i, j] * h.diff(x[i], x[j]) for i in range(m - 1) for j in range(m - 1))
+        action = form.potential * h + sum(b * h.diff(y) for b, y in zip(form.first, x))
+        action += sum(form.second[i, j] * h.diff(x[i], x[j]) for i in range(m - 1) for j in range(m - 1))
         yield Row("Test functions are psi(p) p^n h(p), with psi the stationary density.")
         yield Row("within a state", equation(sp.Function("B")(h), action))
-        for (i, j), weight in self.moves.items():
-            yield Row(
-                f"for each lineage that may move from {background_name(m, i)} to {background_name(m, j)}",
-                weight,
-            )
-        for i, weight in enumerate(self.merges):
-            yield Row(f"for each pair in {background_name(m, i)}", weight)
+        for (i, j), weight in form.jumps.items():
+            source, target = background_name(m, i), background_name(m, j)
+            each = f"pair in {source}" if i == j else f"lineage that may move from {source} to {target}"
+            yield Row(f"for each {each}", weight)

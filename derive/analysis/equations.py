@@ -6,8 +6,9 @@ from functools import cached_property
 import sympy as sp
 
 from derive.display import Row, Stage, equation
-from derive.lineages import QUANTITIES, State, count_states, level
+from derive.lineages import State, count_states, level
 from derive.model.limit import LimitGenerator
+from derive.quantity import IDENTITY, Quantity
 from derive.symbols import background_name, frequencies, nu, t
 
 Name = State | tuple[int, ...] | str
@@ -38,10 +39,10 @@ class Equations(Stage):
 
     letter = "f"
 
-    def __init__(self, limit: LimitGenerator, quantity: str, n: int) -> None:
+    def __init__(self, limit: LimitGenerator, quantity: Quantity, n: int) -> None:
         self.limit, self.m, self.quantity, self.n = limit, limit.m, quantity, n
-        self.marked = quantity == "sfs"
-        self.title = f"Equations for {quantity}"
+        self.marked = quantity.marked
+        self.title = f"Equations for {quantity.name}"
 
     @property
     def arguments(self) -> tuple[sp.Symbol, ...]:
@@ -58,12 +59,11 @@ class Equations(Stage):
         return sp.S.Zero
 
     def common_ancestor(self) -> sp.Expr:
-        return sp.Integer(int(QUANTITIES[self.quantity].discounted))
+        return sp.Integer(int(self.quantity.discounted))
 
     def accrual(self, state: State) -> sp.Expr:
-        kind = QUANTITIES[self.quantity]
-        weight = kind.weight(sum(state.counts))
-        return -weight * nu * self.unknown(state) if kind.discounted else sp.Integer(weight)
+        weight = sp.Rational(self.quantity.weight(state.counts))
+        return -weight * nu * self.unknown(state) if self.quantity.discounted else weight
 
     def frequency_terms(self, state: State) -> sp.Expr:
         f, x = self.unknown(state), frequencies(self.m)[:-1]
@@ -122,7 +122,7 @@ class Evolution(Equations):
     letter = "F"
 
     def __init__(self, limit: LimitGenerator, n: int) -> None:
-        super().__init__(limit, "identity", n)
+        super().__init__(limit, IDENTITY, n)
         self.title = "Distribution function of the coalescence time"
 
     @property
@@ -139,7 +139,7 @@ class Evolution(Equations):
 class Iteration(Equations):
     """The minimal-solution iteration: moves lead to the previous iterate g, and the first is zero."""
 
-    def __init__(self, limit: LimitGenerator, quantity: str, n: int) -> None:
+    def __init__(self, limit: LimitGenerator, quantity: Quantity, n: int) -> None:
         super().__init__(limit, quantity, n)
         self.title = "Minimal-solution iteration: f is the new iterate, g the one before"
 
@@ -150,9 +150,9 @@ class Iteration(Equations):
 class FixedFrequency(Equations):
     """The classical structured coalescent: the same jumps, at frequencies that stand still."""
 
-    def __init__(self, limit: LimitGenerator, quantity: str, n: int) -> None:
+    def __init__(self, limit: LimitGenerator, quantity: Quantity, n: int) -> None:
         super().__init__(limit, quantity, n)
-        self.title = f"Equations for {quantity} at fixed frequencies"
+        self.title = f"Equations for {quantity.name} at fixed frequencies"
 
     def frequency_terms(self, state: State) -> sp.Expr:
         return sp.S.Zero

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import combinations
-from typing import Any
 
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
@@ -11,7 +10,7 @@ from sympy.polys.matrices import DomainMatrix
 from derive.display import Row, Stage, equation
 from derive.errors import InputError
 from derive.model.limit import LimitGenerator, Operator
-from derive.symbols import by_parameter, frequencies, on_simplex, p, q, substitute, tidy, vanishes
+from derive.symbols import Formula, by_parameter, frequencies, on_simplex, p, q, substitute, tidy, vanishes
 
 
 def diffusion_matrix(operator: Operator) -> sp.Matrix:
@@ -26,7 +25,7 @@ class Stationary(Stage):
     title = "Stationary law of the frequencies"
 
     def __init__(self, limit: LimitGenerator) -> None:
-        self.forward, self.m = limit.forward, limit.m
+        self.model, self.forward, self.m = limit.model, limit.forward, limit.m
 
     @cached_property
     def log_gradient(self) -> tuple[sp.Expr, ...]:
@@ -49,7 +48,7 @@ class Stationary(Stage):
 
         return tuple(by_parameter(slope(i, j) - slope(j, i), self.m) for i, j in combinations(range(self.m - 1), 2))
 
-    def is_reversible(self, values: Mapping[str, Any] | None = None) -> bool:
+    def is_reversible(self, values: Mapping[str, Formula] | None = None) -> bool:
         """Whether the process is reversible, for these parameters and fitnesses and all values of the rest."""
         return all(vanishes(substitute(curl, values or {}, self.m), self.m) for curl in self.circulation)
 
@@ -67,7 +66,7 @@ class Stationary(Stage):
     def rows(self) -> Iterator[Row]:
         if self.m == 2:
             a, b = self.exponents
-            density = sp.Symbol("beta") * p ** (a - 1) * q ** (b - 1) * sp.exp(sp.Integral(self.slope, p))
+            density = self.model.fresh_symbol("beta") * p ** (a - 1) * q ** (b - 1) * sp.exp(sp.Integral(self.slope, p))
             yield Row("One frequency, so the process is reversible", equation(sp.Function("psi")(p), density))
             return
         yield from (Row(f"forward {label}", formula) for label, formula in self.forward.rows())

@@ -7,8 +7,8 @@ from typing import Any
 import sympy as sp
 
 from derive.analysis.equations import Equations, backward_drift, state_name
-from derive.analysis.faces import Face, end_value
-from derive.analysis.frobenius import EndSeries
+from derive.analysis.faces import end_value, face_of
+from derive.analysis.frobenius import MAX_SYMBOLIC_ORDER, EndSeries
 from derive.checks.compare import compared, linear_terms, paired
 from derive.checks.verdict import Verdict
 from derive.checks.vocabulary import Vocabulary
@@ -39,9 +39,9 @@ class _Claim:
         self.words = Vocabulary(derivation.events, derivation.equations, derivation.evolution)
         self.read, self.names = self.words.read, self.words.names
         constants = [f"C_{state_name(state)}" for state in derivation.equations.right_sides]
-        self.names |= (
-            {x.name: x for x in sp.symbols([*constants, *(f"s_{j}" for j in range(7))])} if self.m == 2 else {}
-        )
+        if self.m == 2:
+            taylor = [f"s_{j}" for j in range(MAX_SYMBOLIC_ORDER + 2)]
+            self.names |= {x.name: x for x in map(derivation.events.fresh_symbol, [*constants, *taylor])}
         if unknown := sorted(values.keys() - self.names.keys()):
             raise InputError(f"values names {quoted(unknown[0])}, which the model does not have; correct it")
 
@@ -89,7 +89,7 @@ class _Claim:
         return self.equation(formula, self.derivation.evolution)
 
     def exponents(self, formula: Any) -> Verdict:
-        face = Face(self.derivation.limit, self.end())
+        face = face_of(self.derivation.limit, self.end())
         counts = (
             {}
             if self.state_given is None

@@ -46,6 +46,8 @@ class Vocabulary:
         for system in systems:
             for unknown in {f(state) for state in system.right_sides for f in (system.unknown, system.neighbour)}:
                 self._add_unknown(unknown)
+        # A parameter keeps its name. An unknown of the same name is still reached by calling it.
+        self.names |= {x.name: x for x in model.parameters}
 
     def _add_unknown(self, unknown: sp.Expr) -> None:
         """f, f' and f'', bare or called."""

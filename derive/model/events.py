@@ -14,7 +14,7 @@ from derive.lineages import MAX_BACKGROUNDS
 from derive.symbols import N, background_name, exact, fitnesses, frequencies, mutation_rate, r, read_formula
 from derive.syntax import SMOOTH_FUNCTIONS, quoted
 
-_RESERVED = {"nu", "t", "f", "pi", "log_p", "log_q", *(f"n{i}" for i in range(1, 10)), *SMOOTH_FUNCTIONS}
+_RESERVED = {"nu", "t", "time", "f", "pi", "log_p", "log_q", *(f"n{i}" for i in range(1, 10)), *SMOOTH_FUNCTIONS}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +65,12 @@ class MoranModel(Stage):
         found = set().union(*(event.rate.free_symbols for event in self.events))
         return tuple(sorted(found - {N, *frequencies(self.backgrounds)}, key=str))
 
+    def fresh_symbol(self, name: str) -> sp.Symbol:
+        """A symbol of the derivation's own, for people to read. It gives way to a parameter of the same name."""
+        while sp.Symbol(name) in self.parameters:
+            name += "_"
+        return sp.Symbol(name)
+
     def factor(self, name: str) -> sp.Expr:
         """What the rescaling multiplies a parameter, the fitnesses ("s") or "time" by."""
         return self.scaling.get(name, N if name == "time" else 1 / N)
@@ -94,7 +100,7 @@ class MoranModel(Stage):
             yield Row(f"{event.name}: {born} replaces {dies}, neutral locus from {donor}", event.rate)
         for name in ("time", "s", *map(str, self.parameters)):
             symbol = sp.Symbol("t" if name == "time" else name)
-            yield Row(f"rescaling of {name}", equation(sp.Symbol(f"{symbol}_N"), symbol * self.factor(name)))
+            yield Row(f"rescaling of {name}", equation(self.fresh_symbol(f"{symbol}_N"), symbol * self.factor(name)))
 
     def _checked(self, event: Event) -> Event:
         donor = None if event.donor is None else self._index(event, event.donor)
@@ -121,7 +127,8 @@ class MoranModel(Stage):
         rate = rate.xreplace({x: functions.get(x.name, sp.Symbol(x.name)) for x in rate.free_symbols})
         rate = exact(rate, {})
         for symbol in rate.free_symbols:
-            if symbol.name in _RESERVED or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", symbol.name):
+            taken = symbol.name in _RESERVED or symbol.name == "s"
+            if taken or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", symbol.name):
                 raise InputError(f"{quoted(symbol)} cannot name a parameter; use another plain name")
         if not rate.atoms(sp.Function) <= set(functions.values()):
             raise InputError(

@@ -3,15 +3,14 @@
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
 from derive.display import Row, Stage, equation
+from derive.kernel import Change
 from derive.model.events import Event, MoranModel
 from derive.symbols import N, frequencies, lineage_counts, tidy
-
-Change = tuple[int, ...]
 
 
 class Transition(NamedTuple):
@@ -21,7 +20,7 @@ class Transition(NamedTuple):
     lineages: Change
 
 
-def unit_change(m: int, remove: Any, add: Any = None) -> Change:
+def unit_change(m: int, remove: int | str, add: int | str | None = None) -> Change:
     return tuple((i == add) - (i == remove) for i in range(m))
 
 
@@ -99,11 +98,15 @@ class FiniteGenerator(Stage):
         return {key: self.reversal(key.genes) * part for key, part in self._forward_parts.items()}
 
     def rows(self) -> Iterator[Row]:
-        yield Row("A f is the sum of c R (f after - f before) over these transitions; c is 1 if the frequencies stay.")
+        c, rate = map(self.model.fresh_symbol, "cR")
+        yield Row(
+            f"A f is the sum of {c} {rate} (f after - f before) over these transitions; "
+            f"{c} is 1 if the frequencies stay."
+        )
         for genes, group in groupby(self._forward_parts.items(), key=lambda item: item[0].genes):
             x = ", ".join(str(x + step / (2 * N)) for x, step in zip(frequencies(self.m)[:-1], genes))
             if any(genes):
-                yield Row(f"reversal of a step to {x}", equation(sp.Symbol("c"), tidy(self.reversal(genes), self.m)))
+                yield Row(f"reversal of a step to {x}", equation(c, tidy(self.reversal(genes), self.m)))
             for (_, lineages), part in group:
                 counts = ", ".join(str(count + step) for count, step in zip(lineage_counts(self.m), lineages))
-                yield Row(f"to ({x}, {counts})", equation(sp.Symbol("R"), part))
+                yield Row(f"to ({x}, {counts})", equation(rate, part))

@@ -9,9 +9,10 @@ import sympy as sp
 
 from derive.display import Row, Stage, as_text
 from derive.errors import DivergentLimitError, InputError
+from derive.kernel import Change
 from derive.lineages import compositions
 from derive.model.events import MoranModel
-from derive.model.finite import Change, FiniteGenerator, Transition, unit_change
+from derive.model.finite import FiniteGenerator, Transition, unit_change
 from derive.model.laurent import Expander
 from derive.rational import factor
 from derive.symbols import (
@@ -77,7 +78,11 @@ class Operator(Stage):
         """The derivative terms applied to a function of the free frequencies."""
         x = frequencies(self.m)[:-1]
         return sp.Add(
-            *(c * function.diff(*zip(x, term.derivative)) for term, c in self.terms.items() if any(term.derivative))
+            *(
+                c * function.diff(*zip(x, term.derivative), simplify=False)
+                for term, c in self.terms.items()
+                if any(term.derivative)
+            )
         )
 
     def rows(self) -> Iterator[Row]:
@@ -143,7 +148,7 @@ class LimitGenerator(Operator):
     """The generator (6)-(12), or what takes its place for other events."""
 
     def __init__(self, finite: FiniteGenerator) -> None:
-        self.finite, self.rescaling = finite, Rescaling(finite.model)
+        self.model, self.finite, self.rescaling = finite.model, finite, Rescaling(finite.model)
         super().__init__("Limit generator", finite.m, self.rescaling.operator("", finite.rates).terms)
 
     def correction(self, order: int = 1) -> Operator:

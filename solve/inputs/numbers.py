@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from derive.errors import InputError
-from derive.lineages import QUANTITIES, Counts, count_states
+from derive.lineages import Counts, count_states
+from derive.quantity import QUANTITIES
 from derive.syntax import (
     MAX_DEGREE,
     MAX_NUMBER_BITS,
@@ -195,7 +196,7 @@ class UnknownState(InputError, KeyError):
 def checked_problem(quantity: str, m: int, n: int, nu: Fraction, orders: int, digits: int, fixed: bool) -> Problem:
     """Refuses a request that would take more than some tens of minutes, or too much memory."""
     kind = QUANTITIES[quantity]
-    problem = Problem(n, kind.per_lineage, nu, 0 if kind.discounted else orders, quantity == "sfs")
+    problem = Problem(n, quantity in ("identity", "length"), nu, 0 if kind.discounted else orders, quantity == "sfs")
     states = count_states(m, n, problem.marked)
     if problem.marked and n > MAX_SPECTRUM_SAMPLE:
         raise InputError(f"the spectrum for n = {n} has {states:,} states; use n up to {MAX_SPECTRUM_SAMPLE}")

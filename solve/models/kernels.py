@@ -52,9 +52,10 @@ def _source(structure: str) -> str:
         if stored == _sealed(name, source := stored.partition(b"\n")[2]):
             return source.decode()
 
-    from derive.analysis.codegen import kernel_source
+    from derive.code.kernel import kernel_source
+    from derive.system import derive_dynamics
 
-    text = kernel_source(derive.Derivation(events_of(*json.loads(structure))).limit)
+    text = kernel_source(derive_dynamics(derive.Derivation(events_of(*json.loads(structure))).limit))
     with contextlib.suppress(OSError, RuntimeError):
         cache_directory().mkdir(mode=0o700, parents=True, exist_ok=True)
         write_atomically(cache_directory() / name, _sealed(name, text.encode()))

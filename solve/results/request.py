@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from derive.errors import InputError
-from derive.lineages import QUANTITIES
+from derive.quantity import QUANTITIES
 from derive.syntax import quoted
 from solve.control.routes import Point
 from solve.engines.levels import Problem

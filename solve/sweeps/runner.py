@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any
 
 from derive.errors import CoalbgError, InputError
-from derive.lineages import QUANTITIES
+from derive.quantity import QUANTITIES
 from derive.syntax import quoted
 from solve.inputs.numbers import read_whole
 from solve.inputs.storage import FilePath, check_keys

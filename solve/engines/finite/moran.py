@@ -9,8 +9,9 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from derive.analysis.codegen import chain_source, compiled
+from derive.code.chain import chain_source
 from derive.errors import InputError
+from derive.kernel import compiled
 from derive.lineages import Counts, compositions
 from derive.model.finite import FiniteGenerator
 from solve.engines.diffusion import Diffusion
@@ -24,7 +25,7 @@ from solve.numbers.refinement import LinearSystem, Refiner, Solver
 @lru_cache(maxsize=16)
 def _generated(events: str, n: int) -> dict[str, Any]:
     counts = [state for k in (0, *range(2, n + 1)) for state in compositions(k, 2)]
-    return compiled(chain_source(FiniteGenerator(events_of(2, json.loads(events))), counts))
+    return vars(compiled(chain_source(FiniteGenerator(events_of(2, json.loads(events))), counts)))
 
 
 class MoranChain:

@@ -1,0 +1,1 @@
+"""From a derived system to Python source."""
