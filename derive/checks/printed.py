@@ -1,9 +1,11 @@
 """The paper's formulas, as printed. Nothing but the comparisons may use them."""
 
+from math import comb
+
 import sympy as sp
 
 from derive.model.finite import Transition
-from derive.symbols import N, fitnesses, mu1, mu2, n1, n2, p, q, r
+from derive.symbols import N, fitnesses, mu1, mu2, n1, n2, p, q, r, read_formula
 
 s = fitnesses(2)[0]
 gene = 1 / (2 * N)
@@ -11,20 +13,33 @@ p_down, p_up, q_down, q_up = p - gene, p + gene, q + gene, q - gene
 S = s / (2 + s)
 S_down, S_up = S.subs(p, p_down), S.subs(p, p_up)
 
+
+def read(formula: str) -> sp.Expr:
+    """A formula of Section 2, in the frequencies and the rates."""
+    return read_formula(formula, {"p": p, "q": q, "mu1": mu1, "mu2": mu2, "s": s, "S": S})
+
+
 # Table 1: the pair's types, then p* and p**.
-_heterozygote = (1 + s) / (2 + s)
 TABLE_1 = {
-    "PP": (1, 1 - mu1),
-    "PQ": (_heterozygote, (1 - mu1) * _heterozygote + mu2 * (1 - _heterozygote)),
-    "QQ": (0, mu2),
+    "PP": ("1", "1 - mu1"),
+    "PQ": ("(1 + s)/(2 + s)", "(1 - mu1)*(1 + s)/(2 + s) + mu2*(1 - (1 + s)/(2 + s))"),
+    "QQ": ("0", "mu2"),
 }
 
 # (3)-(5), by the change in the copies of P.
-STEPS = {
-    0: p**2 * (1 - mu1) + q**2 * (1 - mu2) + 2 * p * q * ((1 + S) / 2 * mu1 + (1 - S) / 2 * mu2),
-    -1: p * (p * mu1 + 2 * q * (1 - S) / 2 * (1 - mu2)),
-    1: q * (q * mu2 + 2 * p * (1 + S) / 2 * (1 - mu1)),
+STEP_FORMULAS = {
+    0: "p^2*(1 - mu1) + q^2*(1 - mu2) + 2*p*q*((1 + S)/2*mu1 + (1 - S)/2*mu2)",
+    -1: "p*(p*mu1 + 2*q*(1 - S)/2*(1 - mu2))",
+    1: "q*(q*mu2 + 2*p*(1 + S)/2*(1 - mu1))",
 }
+STEPS = {step: read(formula) for step, formula in STEP_FORMULAS.items()}
+
+# The Wright-Fisher model: p* and p**, then m_P, m_Q and the m_P with a tilde.
+after_selection = p * (1 + s) / (1 + s * p)
+after_mutation = (1 - mu1) * after_selection + mu2 * (1 - after_selection)
+mutants_in_p = mu2 * (1 - after_selection) / after_mutation
+mutants_in_q = mu1 * after_selection / ((1 - mu2) * (1 - after_selection) + mu1 * after_selection)
+migrants_in_p = r * (1 - mutants_in_q) * (1 - after_mutation) + (1 - r * (1 - after_mutation)) * mutants_in_p
 
 # The numerators in the proof of Lemma 2.4, by the types of (the dead, the parent, the offspring).
 EVENT_CHANCES = {
@@ -100,6 +115,9 @@ GROUPINGS = [
     ((3, 6), "all", "(-p^2*mu1 + p*q*s/2 + mu2*p*q)/2*f' + (q^2*mu2 + p*q*s/2 - mu1*p*q)/2*f' + p*q/4*f''"),
 ]
 
+# The exponent in (16).
+ALPHA = 1 + 1 / (2 * (1 - 2 * mu2))
+
 # The right sides of (23); (24) adds -2 nu f. X is the unknown, and Y the same or, in the iteration, the one before.
 _DIFFUSION = " + (-mu1*p + mu2*q + s*p*q)/2*X_{0}' + p*q/4*X_{0}''".format
 RIGHT_SIDES = {
@@ -117,3 +135,9 @@ BOUNDARY_CONDITIONS = {
     ("PQ", 0): "f_PQ(0) = g_PP(0)",
     ("PQ", 1): "f_PQ(1) = g_QQ(1)",
 }
+
+
+def equation_count(backgrounds: int, least: int, most: int) -> int:
+    """The double sum of Remark 6.2, over `least` to `most` lineages."""
+    lineages, occupied = range(least, most + 1), range(1, backgrounds + 1)
+    return sum(comb(backgrounds, k) * comb(n - 1, k - 1) for n in lineages for k in occupied)

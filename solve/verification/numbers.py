@@ -1,9 +1,12 @@
-"""The paper's numerical claims, each put to a stated test."""
+"""The paper's numerical claims, each put to a stated test.
 
-from collections.abc import Iterator
+The paper says "strong" or "striking" where a test needs a number. Those numbers are ours, and the evidence names them.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -11,139 +14,199 @@ from derive.checks.verdict import Verdict, tested
 from solve.finite.chains import moran_chain, wright_fisher
 from solve.models.model import Model
 from solve.quantities import identity, tmrca
-from solve.results.result import Result
+from solve.verification.readings import (
+    CAPTION_SIZE,
+    CAPTION_STRENGTHS,
+    READINGS,
+    STATES,
+    as_captioned,
+    as_figure_1,
+    figure_model,
+)
 
-STATES = ("PP", "PQ", "QQ")
-CAPTION_SIZE = 50
+# The least difference in a probability that shows in a plot.
+_VISIBLE = 0.01
+# Ten times that: nobody would call such an approximation good.
+_POOR = 0.1
+# The solver confirms 12 digits of each value; a ratio or a sum of several may lose one.
+_ONE_VALUE, _SEVERAL_VALUES = 1e-12, 1e-11
+# What the diffusion may miss by in Figure 1. Coalescence has the chance 1/j among j copies, and that step makes the
+# recursions for f_PP and f_QQ coarse where copies are few: they are held to 1/N, the order of the approximation.
+_FIGURE_1_GAPS = {"PP": 1 / CAPTION_SIZE, "PQ": _VISIBLE, "QQ": 1 / CAPTION_SIZE}
+# The error is of order 1/N, so it should fall tenfold from each size to the next. Half of that must show.
+_MORAN_SIZES, _LEAST_FALL = (100, 1000, 10_000), 5
+# Three of the four curves meet at p = 0, so their order is read one gene away.
+_NEAR_ZERO = "0.01"
+# The strengths of Figures 2 and 3, and two far beyond them.
+_FIGURE_4_STRENGTHS = ("0.16", "0.32", "1", "10")
+# At a fixed frequency the identities are fractions, with denominators well below this.
+_LARGEST_DENOMINATOR = 1000
+
+# A reading of the captions gives the model for each s0.
+Reading = Callable[[str], Model]
+# Whether a test passed, and what it found.
+Finding = tuple[bool, str]
 
 
-def figure_model(s0: Any = "0.16") -> Model:
-    """Figure 1's parameters, which are per generation."""
-    return Model(mu="0.0005", balancing=(s0, "1/2"), nu="0.002", population_size=CAPTION_SIZE)
-
-
-def _as_captioned(s0: Any) -> Model:
-    """The captions of Figures 2 to 5, put into (24) as they stand."""
-    return Model(mu="0.025", balancing=(s0, "1/2"), nu="0.1")
-
-
-def _ratio(value: Any) -> Fraction:
-    return Fraction(float(value)).limit_denominator(1000)
-
-
-def numerical_claims() -> Iterator[Verdict]:
-    model = figure_model()
+def iteration_claims() -> Iterator[Verdict]:
+    """Section 6."""
+    model, p = figure_model(), np.linspace(0, 1, 21)
     exact = identity(model)
-    yield from _limits(model)
-    chain = wright_fisher(model)
-    inside = slice(2, -2)
-
-    def gap(f: Result) -> float:
-        return float(np.abs(chain["PQ"][inside] - f["PQ"](chain.p[inside])).max())
-
-    halved = gap(identity(_as_captioned(8)))
-    evidence = (
-        "largest gap in f_PQ at 2 to 98 copies, to be below 0.01: "
-        f"{gap(exact):.3f} with mu and s scaled by 2N, but {halved:.3f} with N"
-    )
-    yield tested(
-        "figure-1-agreement",
-        "Figure 1: (24) agrees closely with (1)-(2) at N = 50",
-        gap(exact) < 0.01,
-        evidence,
-    )
-
-    near = [float(x("0.01")) for x in (exact["PP"], exact["QQ"], exact.mean, exact["PQ"])]
-    evidence = "at p = 0.01, since the last three meet at 0: " + ", ".join(f"{x:.4f}" for x in near)
-    yield tested(
-        "figure-2-order",
-        "Figures 1 and 2: near p = 0, f_PP > f_QQ > mean > f_PQ",
-        near == sorted(near, reverse=True),
-        evidence,
-    )
-    p = np.linspace(0.01, 0.49, 49)
-    skew = float(np.abs(model.density(p) / model.density(1 - p) - 1).max())
-    evidence = f"the density is symmetric about 1/2 at 49 points, to {skew:.0e} (allowed: 1e-11)"
-    yield tested("section-7-mean-frequency", "Section 7: the mean allele frequency is 1/2", skew < 1e-11, evidence)
-
-    neutral = float(identity(_as_captioned(0)).average)
-    for figure, s0 in ((2, "0.16"), (3, "0.32")):
-        literal, converted = (float(identity(x).average) for x in (_as_captioned(s0), figure_model(s0)))
-        yield tested(
-            f"figure-{figure}-units",
-            f"Figure {figure}: s0 = {s0}, beside mu = 0.025 and nu = 0.1, is strong balancing selection",
-            abs(literal - neutral) > 0.01,
-            f"mean identity is {literal:.4f}, against {neutral:.4f} with no selection; "
-            "strong would differ by 0.01 or more",
-            "s0 is per generation at N = 50, while mu and nu are already multiplied by N; "
-            f"read so, mean identity is {converted:.4f}",
-        )
-
-    readings = {"0.025": _as_captioned(0), "0.05": model}
-    fixed = {mu: identity(x, fixed_frequency="1/2").average for mu, x in readings.items()}
-    found = ", ".join(f"{_ratio(x)} = {float(x):.4f} with mu = {mu}" for mu, x in fixed.items())
-    statement = "Section 7: the structured coalescent at p = 1/2 gives the mean identity 0.43"
-    yield tested(
-        "section-7-0.43",
-        statement,
-        any(abs(x - 0.43) <= 0.005 for x in fixed.values()),
-        f"to two decimals, neither reading gives it: {found}",
-        found,
-    )
-    times = {
-        mu: float(tmrca(x, fixed_frequency="1/2").average) / float(x._spec.time_unit) for mu, x in readings.items()
-    }
-    found = ", ".join(f"{x:.6g}N = {x / 2:.6g} x 2N with mu = {mu}" for mu, x in times.items())
-    statement = "Figure 5: the structured coalescent predicts a mean coalescence time of 6N"
-    yield tested(
-        "figure-5-6N",
-        statement,
-        any(abs(x - 6) < 0.5 for x in times.values()),
-        f"to the nearest N: {found}",
-        found,
-    )
-    time = float(tmrca(figure_model(0)).average) / CAPTION_SIZE
-    yield tested(
-        "figure-5-neutral",
-        "Figure 5: the neutral mean coalescence time is 2N",
-        abs(time - 2) < 1e-11,
-        f"{time:.11f}N (allowed: 1e-11)",
-    )
-    gaps = [float(identity(figure_model(s0)).average - fixed["0.05"]) for s0 in ("0.16", "0.32", "1", "10")]
-    evidence = (
-        "the excess at s0 = 0.16, 0.32, 1 and 10 per generation, to fall from above 0.1 to below 0.01: "
-        + ", ".join(f"{x:.4f}" for x in gaps)
-    )
-    statement = "Figure 4: mean identity nears the structured coalescent's only under very strong selection"
-    yield tested(
-        "figure-4-approach",
-        statement,
-        gaps == sorted(gaps, reverse=True) and gaps[0] > 0.1 > 0.01 > gaps[-1] > 0,
-        evidence,
-    )
-
-
-def _limits(model: Model) -> Iterator[Verdict]:
-    exact, p = identity(model), np.linspace(0, 1, 21)
     iterates = [np.array([x[state](p) for state in STATES]) for x in identity(model, method="iteration").iterates]
     least = min(float((after - before).min()) for before, after in pairwise(iterates))
     left = float(np.abs(iterates[-1] - [exact[state](p) for state in STATES]).max())
-    evidence = (
-        f"Figure 1's model at 21 points: {len(iterates)} iterates, least step {least:.0e}, "
-        f"last within {left:.0e} of the direct solution (allowed: 1e-12)"
-    )
     yield tested(
         "theorem-6.1-iteration",
-        "Section 6: the iterates rise from zero to the solution of (24)",
-        least >= 0 and left < 1e-12,
-        evidence,
+        'Section 6: the iterates "converge (monotonically) to the minimal solution of (24)"',
+        least >= 0 and left < _ONE_VALUE,
+        f"Figure 1's model at {len(p)} points: {len(iterates)} iterates, least step {least:.0e}, "
+        f"last within {left:.0e} of the direct solution (allowed: {_ONE_VALUE})",
     )
 
-    scaled = Model(mu="0.05", s="16*(1/2 - p)", nu="0.1")
-    errors = [abs(float(moran_chain(scaled, size=size).average - exact.average)) for size in (100, 1000, 10_000)]
-    evidence = (
-        "error of the mean identity at N = 100, 1000 and 10000, to fall at least fivefold each time: "
-        + ", ".join(f"{x:.1e}" for x in errors)
+
+def convergence_claims() -> Iterator[Verdict]:
+    """Section 5. No computation tests weak convergence, so we test a consequence."""
+    model = as_figure_1(CAPTION_STRENGTHS[1])
+    exact = identity(model).average
+    errors = [abs(float(moran_chain(model, size=size).average - exact)) for size in _MORAN_SIZES]
+    verdict = tested(
+        "theorem-5.1-identity",
+        "as Theorem 5.1 implies, the mean identity in the Moran model tends to that of the diffusion",
+        all(a > _LEAST_FALL * b for a, b in pairwise(errors)),
+        f"the error at N = {_listed(_MORAN_SIZES)}, to fall {_LEAST_FALL}-fold each time: {_listed(errors, '.1e')}",
     )
-    statement = "Theorem 5.1, for the mean identity: the Moran model converges to the diffusion"
-    yield tested("theorem-5.1-identity", statement, all(a > 5 * b for a, b in pairwise(errors)), evidence)
+    yield replace(verdict, ours=True)
+
+
+def figure_claims() -> Iterator[Verdict]:
+    """Section 7."""
+    yield _agreement()
+    yield _order_of_curves()
+    yield _mean_frequency()
+    yield _strong_selection(2)
+    yield _strong_selection(3)
+    yield _fixed_identity()
+    yield _fixed_time()
+    yield _neutral_time()
+    yield _approach()
+
+
+def _listed(values: Iterable[float | str], form: str = "") -> str:
+    return ", ".join(format(x, form) for x in values)
+
+
+def _in_each_reading(identifier: str, statement: str, test: Callable[[Reading], Finding], criterion: str) -> Verdict:
+    """A claim fails only if no reading of the captions saves it, and is undecided if the readings differ."""
+    findings = {name: test(reading) for name, reading in READINGS.items()}
+    evidence = f"{criterion}: " + "; ".join(f"{text} {name}" for name, (_, text) in findings.items())
+    outcomes = {passed for passed, _ in findings.values()}
+    if len(outcomes) > 1:
+        return Verdict(identifier, statement, "undecided", evidence)
+    correction = " or ".join(text for _, text in findings.values()) + ", depending on the units"
+    return tested(identifier, statement, outcomes.pop(), evidence, correction)
+
+
+def _agreement() -> Verdict:
+    chain = wright_fisher(figure_model())
+    # The paper states (1) for 1 < j < 2N - 1 copies.
+    inside = slice(2, -2)
+
+    def gaps(model: Model) -> dict[str, float]:
+        f = identity(model)
+        return {state: float(np.abs(chain[state][inside] - f[state](chain.p[inside])).max()) for state in STATES}
+
+    found = gaps(figure_model())
+    by_n = gaps(as_captioned(str(CAPTION_SIZE * Fraction(CAPTION_STRENGTHS[1]))))
+    return tested(
+        "figure-1-agreement",
+        'Figure 1: against (1)-(2) at N = 50, "the accuracy of the diffusion approximation is striking"',
+        all(found[state] < _FIGURE_1_GAPS[state] for state in STATES),
+        f"the largest gaps in f_PP, f_PQ and f_QQ at 2 to 98 copies, to be below {_listed(_FIGURE_1_GAPS.values())}: "
+        + _listed(found.values(), ".3f"),
+    ).with_remark(f"that is with mu and s scaled by 2N; scaled by N, the gaps are {_listed(by_n.values(), '.3f')}")
+
+
+def _order_of_curves() -> Verdict:
+    def test(reading: Reading) -> Finding:
+        f = identity(reading(CAPTION_STRENGTHS[2]))
+        values = [float(curve(_NEAR_ZERO)) for curve in (f["PP"], f["QQ"], f.mean, f["PQ"])]
+        return all(a > b for a, b in pairwise(values)), _listed(values, ".4f")
+
+    statement = 'Figure 2: "From top to bottom at p = 0" the curves are f_PP, f_QQ, the mean and f_PQ'
+    return _in_each_reading("figure-2-order", statement, test, f"at p = {_NEAR_ZERO}, since the last three meet at 0")
+
+
+def _mean_frequency() -> Verdict:
+    def test(reading: Reading) -> Finding:
+        p = np.linspace(0.01, 0.49, 49)
+        densities = [reading(CAPTION_STRENGTHS[figure]).density for figure in (2, 3)]
+        skew = max(float(np.abs(density(p) / density(1 - p) - 1).max()) for density in densities)
+        return skew < _SEVERAL_VALUES, f"{skew:.0e}"
+
+    statement = "Section 7: in Figures 2 and 3 the mean allele frequency is 1/2"
+    criterion = f"the density's asymmetry about 1/2, to be below {_SEVERAL_VALUES}"
+    return _in_each_reading("section-7-mean-frequency", statement, test, criterion)
+
+
+def _strong_selection(figure: int) -> Verdict:
+    s0 = CAPTION_STRENGTHS[figure]
+
+    def test(reading: Reading) -> Finding:
+        effect = float(identity(reading("0")).average - identity(reading(s0)).average)
+        return abs(effect) > _VISIBLE, f"{effect:.4f}"
+
+    verdict = _in_each_reading(
+        f"figure-{figure}-units",
+        f'Figure {figure}, with s0 = {s0}, mu = 0.025 and nu = 0.1, shows "strong balancing selection"',
+        test,
+        f"the fall in mean identity that selection causes, to exceed {_VISIBLE}",
+    )
+    remark = (
+        "the caption states no units. We read s0 as per generation at N = 50, and mu and nu as already multiplied "
+        "by N, which gives Figure 1's population"
+    )
+    return replace(verdict, remark=remark, changes_numbers=True)
+
+
+def _fixed_identity() -> Verdict:
+    def test(reading: Reading) -> Finding:
+        value = float(identity(reading(CAPTION_STRENGTHS[2]), fixed_frequency="1/2").average)
+        return f"{value:.2f}" == "0.43", f"{Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)} = {value:.4f}"
+
+    statement = 'Section 7: at p = 1/2 the structured coalescent gives the mean identity "the constant value 0.43"'
+    verdict = _in_each_reading("section-7-0.43", statement, test, "to two decimals")
+    return replace(verdict, changes_numbers=not verdict)
+
+
+def _fixed_time() -> Verdict:
+    def test(reading: Reading) -> Finding:
+        time = float(tmrca(reading(CAPTION_STRENGTHS[2]), fixed_frequency="1/2").average)
+        return round(time) == 6, f"{time:.6g}N = {time / 2:.6g} x 2N"
+
+    statement = 'Figure 5: for the mean coalescence time, "the prediction from the structured coalescent (6N)"'
+    verdict = _in_each_reading("figure-5-6N", statement, test, "to the nearest N")
+    if verdict:
+        return verdict
+    remark = "the figure's axis is in units of 2N, so 6N may be a slip for the value on that axis"
+    return replace(verdict, remark=remark, changes_numbers=True)
+
+
+def _neutral_time() -> Verdict:
+    def test(reading: Reading) -> Finding:
+        time = float(tmrca(reading("0")).average)
+        return abs(time - 2) < _SEVERAL_VALUES, f"{time:.11f}N"
+
+    statement = 'Figure 5: for the mean coalescence time, "the neutral expectation (2N)"'
+    return _in_each_reading("figure-5-neutral", statement, test, f"to within {_SEVERAL_VALUES}")
+
+
+def _approach() -> Verdict:
+    fixed = identity(figure_model(), fixed_frequency="1/2").average
+    gaps = [float(identity(figure_model(s0)).average - fixed) for s0 in _FIGURE_4_STRENGTHS]
+    return tested(
+        "figure-4-approach",
+        'Figure 4: selection "has to be very strong indeed" before the structured coalescent is a good approximation',
+        gaps == sorted(gaps, reverse=True) and gaps[0] > _POOR and _VISIBLE > gaps[-1] > 0,
+        f"for Figure 1's population, the excess of mean identity at s0 = {_listed(_FIGURE_4_STRENGTHS)} per "
+        f"generation, to fall from above {_POOR} to below {_VISIBLE}: {_listed(gaps, '.4f')}",
+    )

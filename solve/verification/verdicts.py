@@ -1,21 +1,17 @@
-"""Verdicts on the paper, or on a file of claims, and their layouts."""
+"""Verdicts on the paper, or on a file of claims."""
 
-import json
-import textwrap
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, replace
-from typing import Any
+from dataclasses import replace
+from typing import overload
 
 from derive import Derivation, check
 from derive.checks.verdict import Verdict
 from derive.errors import InputError
-from derive.markup import latex_document, latex_text, markdown_text
 from derive.syntax import quoted
 from solve.inputs.storage import FilePath, check_keys, read_toml
 from solve.models.files import EVENT_KEYS, check_version, events_from_table
+from solve.verification.layouts import CLAIMS_FORMAT, LAYOUTS, summary
 
-CLAIMS_FORMAT = 1
 _CLAIM_KEYS = ("id", "statement", "kind", "formula", "state", "end", "order", "values")
 
 
@@ -28,12 +24,17 @@ class Verdicts(Sequence[Verdict]):
     def __len__(self) -> int:
         return len(self._verdicts)
 
-    def __getitem__(self, key: Any) -> Any:
+    @overload
+    def __getitem__(self, key: int | str) -> Verdict: ...
+
+    @overload
+    def __getitem__(self, key: slice) -> Sequence[Verdict]: ...
+
+    def __getitem__(self, key: int | str | slice) -> Verdict | Sequence[Verdict]:
         return {x.id: x for x in self._verdicts}[key] if isinstance(key, str) else self._verdicts[key]
 
     def __repr__(self) -> str:
-        tally = Counter(x.verdict for x in self)
-        return f"{len(self)} claims: {tally['holds']} hold, {tally['fails']} fail, {tally['undecided']} undecided"
+        return summary(self)
 
     def __str__(self) -> str:
         return self.render("table")
@@ -43,45 +44,9 @@ class Verdicts(Sequence[Verdict]):
 
     def render(self, layout: str = "table") -> str:
         """As "table", "json", "markdown" or "latex"."""
-        rows = [
-            (x.id, x.verdict, x.statement, x.evidence + (x.correction and f". Corrected: {x.correction}")) for x in self
-        ]
-        header = ("id", "verdict", "statement", "evidence")
-        if layout == "json":
-            claims = [asdict(x) | {"evidence": row[3]} for x, row in zip(self, rows)]
-            return json.dumps({"format_version": CLAIMS_FORMAT, "claims": claims}, indent=2) + "\n"
-        if layout == "markdown":
-            lines = ["| " + " | ".join(map(markdown_text, row)) + " |" for row in (header, ("---",) * 4, *rows)]
-            return "\n".join([*lines, "", repr(self), ""])
-        if layout == "latex":
-            lines = [" & ".join(map(latex_text, row)) + r" \tabularnewline \hline" for row in (header, *rows)]
-            return (
-                latex_document("\n".join([r"\begin{longtable}{p{45mm}lp{80mm}p{90mm}}", *lines, r"\end{longtable}"]))
-                + "\n"
-            )
-        if layout != "table":
+        if layout not in LAYOUTS:
             raise InputError(f"unknown layout {quoted(layout)}; use table, json, markdown or latex")
-        width, lines = max(len(row[0]) for row in rows) + 2, []
-        for identifier, verdict, *texts in rows:
-            wrapped = [line for text in texts for line in textwrap.wrap(text, 80, subsequent_indent="  ")]
-            lines += [
-                f"{'' if i else identifier:{width}}{'' if i else verdict:11}{line}" for i, line in enumerate(wrapped)
-            ]
-        return "\n".join([*lines, "", repr(self), ""])
-
-
-def _paper() -> Iterator[Verdict]:
-    from derive.checks import diffusion_claims, finite_claims
-    from solve.verification.numbers import numerical_claims
-
-    derivation = Derivation()
-    yield from finite_claims.event_claims(derivation)
-    yield from finite_claims.wright_fisher_claims(derivation)
-    yield from finite_claims.generator_claims(derivation)
-    yield from diffusion_claims.existence_claims(derivation)
-    yield from diffusion_claims.equation_claims(derivation)
-    yield from diffusion_claims.extension_claims(derivation)
-    yield from numerical_claims()
+        return LAYOUTS[layout](self)
 
 
 def _in_file(path: FilePath) -> Iterator[Verdict]:
@@ -109,5 +74,31 @@ def _in_file(path: FilePath) -> Iterator[Verdict]:
 
 
 def verify(path: FilePath | None = None) -> Verdicts:
-    """Checks every computable claim of the paper, or those in a TOML file."""
-    return Verdicts(_paper() if path is None else _in_file(path))
+    """Checks the paper's computable claims, or those in a file.
+
+    The paper is judged only by what it prints. An inference of our own is a verdict's `remark`, or a verdict
+    whose `ours` is true.
+
+    Args:
+        path: A TOML file of `[[claim]]` tables. Without one, the claims are the paper's.
+
+    Returns:
+        The verdicts, by position or by id. `render(layout)` gives them as text, JSON, Markdown or LaTeX.
+
+    Raises:
+        InputError: The file cannot be read, or a claim in it is malformed.
+
+    Example:
+        >>> from solve import verify
+        >>> verdicts = verify()
+        >>> verdicts["eq-24-PQ"].verdict
+        'holds'
+        >>> verdicts["boundary-PQ-0"].correction
+        'f_PQ(0) = g_QQ(0)'
+    """
+    if path is not None:
+        return Verdicts(_in_file(path))
+    # The paper's claims bring in the solvers, which a file of claims does not need.
+    from solve.verification.paper import paper_claims
+
+    return Verdicts(paper_claims())
