@@ -75,10 +75,10 @@ def _next_expansion(derivation: Derivation, end: int, name: str, number: int, la
 
 
 def _leading_terms(side: sp.Expr) -> list[sp.Expr]:
-    """The coefficients of 1/z and of 1, with and without log z, in the right side of an equation."""
-    regular = tidy(_z * side.subs(sp.log(_z), _log))
-    orders = (regular.subs(_z, 0), regular.diff(_z).subs(_z, 0))
-    return [c for order in orders for c in sp.Poly(order, _log).coeffs()]
+    """What must vanish for the right side of an equation to have no terms in 1/z and 1, with or without log z."""
+    # The denominator is not zero at the end, so it changes no order.
+    numerator = sp.numer(tidy(_z * side.subs(sp.log(_z), _log)))
+    return [c for (order, _), c in sp.Poly(numerator, _z, _log).terms() if order <= 1]
 
 
 def _repeats(iterates: list[dict[str, Expansion]], end: int) -> bool:
