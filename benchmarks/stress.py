@@ -16,7 +16,9 @@ import mpmath
 from threadpoolctl import threadpool_limits
 
 import solve
+from solve.control.stationary import integrated_average
 from solve.numbers.decimals import as_mpf
+from solve.results.result import values_of
 
 POINTS = [Fraction(x) for x in ("0", "1e-9", "1e-4", "0.03", "0.37", "0.5", "0.81", "0.9995", "1")]
 EXTRA_DIGITS = 8
@@ -71,7 +73,7 @@ def faults(case: Case) -> list[str]:
         mirror.average,
         *(x for state in result.states for x in mirror[state[::-1]]([1 - p for p in POINTS])),
     ]
-    integrated = as_mpf(result._values.solver.integrated()[0])
+    integrated = as_mpf(integrated_average(values_of(result).solver)[0])
     with mpmath.workdps(60):
         tolerance, estimate = mpmath.mpf(10) ** -case.digits / 2, result.error_estimate
         checks = {

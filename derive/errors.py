@@ -15,3 +15,7 @@ class DivergentLimitError(InputError):
 
 class PrecisionError(CoalbgError, ArithmeticError):
     """The digits asked for could not be reached. The command exits 1."""
+
+
+class FailedCheckError(PrecisionError):
+    """A solution does not satisfy the generated equations, so no answer is given. The command exits 1."""

@@ -7,10 +7,11 @@ from derive.lazy import lazy_exports as _lazy_exports
 from derive.version import __version__
 
 if TYPE_CHECKING:
+    from derive.quantity import Quantity
     from solve.finite.chains import moran_chain, wright_fisher
     from solve.generation.module import generate
     from solve.models.model import Model
-    from solve.quantities import identity, length, sfs, tmrca
+    from solve.quantities import expectation, identity, length, sfs, tmrca
     from solve.results.archive import load
     from solve.results.distribution import distribution
     from solve.results.profile import scan
@@ -23,9 +24,11 @@ __all__ = [
     "InputError",
     "Model",
     "PrecisionError",
+    "Quantity",
     "Result",
     "__version__",
     "distribution",
+    "expectation",
     "generate",
     "identity",
     "length",
@@ -41,9 +44,10 @@ __all__ = [
 __getattr__ = _lazy_exports(
     __name__,
     {
-        **dict.fromkeys(["identity", "length", "sfs", "tmrca"], "solve.quantities"),
+        **dict.fromkeys(["expectation", "identity", "length", "sfs", "tmrca"], "solve.quantities"),
         **dict.fromkeys(["moran_chain", "wright_fisher"], "solve.finite.chains"),
         "Model": "solve.models.model",
+        "Quantity": "derive.quantity",
         "Result": "solve.results.result",
         "distribution": "solve.results.distribution",
         "generate": "solve.generation.module",

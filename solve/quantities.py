@@ -2,14 +2,16 @@
 
 from typing import Any
 
+from derive.quantity import Quantity
 from solve.models.model import Model
-from solve.results.request import Request, statistic_for
+from solve.results.request import Request
 from solve.results.result import Result
+from solve.results.statistics import statistic_for
 from solve.results.values import Values
 
 
 def result_for(
-    quantity: str,
+    quantity: Quantity | str,
     model: Model,
     *,
     n: Any = 2,
@@ -20,6 +22,20 @@ def result_for(
 ) -> Result:
     request = Request.checked(quantity, model, n, digits, nu, method, fixed_frequency)
     return Result(Values(request, statistic_for(request)))
+
+
+def expectation(
+    quantity: Quantity | str,
+    model: Model,
+    n: int = 2,
+    *,
+    nu: Any = None,
+    digits: int = 12,
+    method: str = "direct",
+    fixed_frequency: Any = None,
+) -> Result:
+    """Any quantity: one's own, or one that the model or coalbg has by this name."""
+    return result_for(quantity, model, n=n, digits=digits, nu=nu, method=method, fixed_frequency=fixed_frequency)
 
 
 def identity(

@@ -9,7 +9,7 @@ from solve.cli import options as shared
 
 
 @click.command()
-@click.argument("quantity", type=shared.QUANTITY, default="identity")
+@click.argument("quantity", default="identity")
 @click.option(
     "--grid",
     multiple=True,

@@ -10,7 +10,6 @@ from derive.errors import InputError
 from derive.syntax import quoted
 
 Decorator = Callable[[Any], Any]
-QUANTITY = click.Choice(["identity", "tmrca", "length", "sfs"])
 VARIANT = click.Choice(["paper", "without-replacement", "separate-mutation", "gene-conversion"])
 _SUFFIX_FORMATS = {".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
 
@@ -107,11 +106,11 @@ def given_options(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def model_from(options: dict[str, Any]) -> Any:
-    from solve.models.model import Model
+    from solve.models.model import Model, looks_per_generation
 
     path, given = options.get("model_file"), given_options(options)
     model = Model(**given) if path is None else Model.from_file(path, **given)
-    if model._looks_per_generation():
+    if looks_per_generation(model):
         click.echo(
             "Hint: these rates look per generation, but are read as scaled by 2N; if so, add --population-size N.",
             err=True,

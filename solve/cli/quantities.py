@@ -5,7 +5,10 @@ from typing import Any
 
 import click
 
+from derive.errors import InputError
+from derive.quantity import Quantity
 from solve.cli import options as shared
+from solve.reports.report import report_of
 
 
 class Destination:
@@ -19,27 +22,29 @@ class Destination:
     def send(self, text: str, plot: Callable[[Any], Any]) -> None:
         shared.emit(text, self.output)
         if self.plot is not None:
-            from solve.results.plots import new_figure, save_figure
+            from solve.reports.figures import new_figure, save_figure
 
             save_figure(plot(new_figure()), self.plot)
 
 
-def _report(quantity: str, options: dict[str, Any], further: Callable[[Any], list[Any]] = lambda _: []) -> None:
+def _report(
+    quantity: Quantity | str, options: dict[str, Any], further: Callable[[Any], list[Any]] = lambda _: []
+) -> None:
     from solve.quantities import result_for
-    from solve.results.tabulate import extended
+    from solve.results.result import values_of
+    from solve.results.stored import saved_json
+    from solve.results.tabulate import extended, tabulated
 
     destination = Destination(options)
     at = shared.listed(options.pop("at"))
     by_types = options.pop("by_types")
     asked = {key: options.pop(key) for key in ("n", "digits", "method", "fixed_frequency") if key in options}
     result = result_for(quantity, shared.model_from(options), **asked)
-    others, report = further(result), result._report(at, by_types)
+    others, report = further(result), tabulated(values_of(result), at, by_types, with_density=True)
     for other in others:
-        report = extended(report, other._values, at, by_types)
+        report = extended(report, values_of(other), at, by_types)
     if destination.output and destination.layout == "json":
-        from solve.results.archive import archived_json
-
-        destination.send(archived_json(result, report), result.plot)
+        destination.send(saved_json(values_of(result), report), result.plot)
     else:
         destination.send(report.render(destination.layout), result.plot)
 
@@ -67,7 +72,7 @@ _spread = shared.together(
 )
 
 
-def _time_report(quantity: str, options: dict[str, Any]) -> None:
+def _time_report(quantity: Quantity | str, options: dict[str, Any]) -> None:
     variance, orders = options.pop("variance"), range(2, options.pop("moments") + 1)
     _report(
         quantity,
@@ -117,6 +122,28 @@ def length(**options: Any) -> None:
 
 
 @click.command()
+@click.argument("quantity", required=False)
+@click.option("--reward", metavar="FORMULA", help="What accrues in each unit of time, in n, n1, n2, ...")
+@click.option("--killing", metavar="FORMULA", help="A rate of killing: nu times a formula in n, n1, n2, ...")
+@_common
+@shared.nu_option
+@_spread
+def expectation(quantity: str | None, reward: str | None, killing: str | None, **options: Any) -> None:
+    """A quantity of your own: one that the model file names, or one given by its reward or killing rate.
+
+    \b
+    Example:
+      coalbg expectation --reward "n == 2" --n 4 --mu 0.05 --balancing 16,1/2
+    """
+    if reward is not None or killing is not None:
+        _time_report(Quantity(quantity or "expectation", reward=reward, killing=killing), options)
+    elif quantity is not None:
+        _time_report(quantity, options)
+    else:
+        raise InputError("no quantity was given; name one of the model's, or give --reward or --killing")
+
+
+@click.command()
 @_common
 @click.option("--folded", is_flag=True, help="Also the folded spectrum.")
 @click.option("--nu", metavar="X", help="Neutral mutation rate: adds diversity, segregating sites and Tajima's D.")
@@ -128,11 +155,13 @@ def sfs(folded: bool, **options: Any) -> None:
       coalbg sfs --n 10 --mu 0.05 --balancing 16,1/2 --folded --nu 0.1
     """
 
+    from solve.models.model import neutral_rate
+
     def further(result: Any) -> list[Any]:
         results = [result.folded] if folded else []
         if "nu" in result.model.parameters:
             results += [result.diversity(), result.segregating_sites()]
-            if result.n >= 4 and result.model._neutral_rate(None)[1]:
+            if result.n >= 4 and neutral_rate(result.model)[1]:
                 results.append(result.tajimas_d())
         return results
 
@@ -162,11 +191,13 @@ def distribution(times: str | None, quantiles: str | None, at: str | None, **opt
     destination = Destination(options)
     asked = {key: options.pop(key) for key in ("n", "state", "digits", "fixed_frequency")}
     law = module.distribution(shared.model_from(options), p=at, **asked)
-    destination.send(law._report(shared.listed(times), shared.listed(quantiles)).render(destination.layout), law.plot)
+    destination.send(
+        report_of(law, shared.listed(times), shared.listed(quantiles)).render(destination.layout), law.plot
+    )
 
 
 @click.command()
-@click.argument("quantity", type=shared.QUANTITY)
+@click.argument("quantity")
 @shared.model_options
 @click.option("--r", "rates", required=True, metavar="LIST", help="Recombination rates.")
 @shared.nu_option
@@ -192,7 +223,7 @@ def scan(quantity: str, rates: str, **options: Any) -> None:
     destination = Destination(options)
     asked = {key: options.pop(key) for key in ("n", "statistic", "state", "digits", "fixed_frequency")}
     found = profile.scan(quantity, shared.model_from(options), shared.listed(rates), **asked)
-    destination.send(found._report().render(destination.layout), found.plot)
+    destination.send(report_of(found).render(destination.layout), found.plot)
 
 
 _finite = shared.together(
@@ -212,7 +243,7 @@ def _finite_report(name: str, options: dict[str, Any], **asked: Any) -> None:
     destination, at = Destination(options), shared.listed(options.pop("at"))
     asked |= {key: options.pop(key) for key in ("size", "digits")}
     found = getattr(chains, name)(shared.model_from(options), **asked)
-    destination.send(found._report(at).render(destination.layout), found.plot)
+    destination.send(report_of(found, at).render(destination.layout), found.plot)
 
 
 @click.command("wright-fisher")
@@ -228,7 +259,7 @@ def wright_fisher(**options: Any) -> None:
 
 
 @click.command()
-@click.argument("quantity", type=click.Choice(["identity", "tmrca", "length"]), default="identity")
+@click.argument("quantity", default="identity")
 @_finite
 @shared.n_option
 def moran(quantity: str, n: str, **options: Any) -> None:
@@ -241,4 +272,4 @@ def moran(quantity: str, n: str, **options: Any) -> None:
     _finite_report("moran_chain", options, quantity=quantity, n=n)
 
 
-COMMANDS = (identity, tmrca, length, sfs, distribution, scan, wright_fisher, moran)
+COMMANDS = (identity, tmrca, length, sfs, expectation, distribution, scan, wright_fisher, moran)

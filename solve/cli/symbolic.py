@@ -30,7 +30,8 @@ def _structure(options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """A whole model, or else just its events; and values for the other parameters that were given."""
     from derive import moran
     from derive.lineages import MAX_BACKGROUNDS
-    from solve.inputs.numbers import read_whole
+    from solve.inputs.numbers import mutation_names, read_whole
+    from solve.models.model import neutral_rate
 
     given = shared.given_options(options)
     if options["model_file"] is not None or given.keys() - _PARTIAL:
@@ -40,10 +41,10 @@ def _structure(options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
             read_whole("the number of backgrounds", given.get("backgrounds", 2), 2, MAX_BACKGROUNDS),
             given.get("events", "paper"),
         )
-        values = {x.name: given["mu"] for x in events.parameters if "mu" in given and x.name.startswith("mu")}
+        values = dict.fromkeys(mutation_names(events.backgrounds), given["mu"]) if "mu" in given else {}
         values |= {key: given[key] for key in ("mu1", "mu2", "s", "r", "nu") if key in given}
         return events, values | given.get("parameters", {})
-    nu = {"nu": model._neutral_rate(None)[1]} if "nu" in model.parameters else {}
+    nu = {"nu": neutral_rate(model)[1]} if "nu" in model.parameters else {}
     return model, nu
 
 
@@ -56,7 +57,7 @@ def _stages(derivation: Any, names: tuple[str, ...], order: int, values: dict[st
 
 
 @click.command()
-@click.argument("quantity", type=shared.QUANTITY, default="identity")
+@click.argument("quantity", default="identity")
 @click.option("--stage", "stages", multiple=True, type=click.Choice(_STAGES), help="Only this stage; may be repeated.")
 @click.option("--correction", is_flag=True, help="Add the 1/N correction to the generator.")
 @click.option("--order", type=int, default=1, show_default=True, help="The order of the end series.")
@@ -89,19 +90,22 @@ def derive(
     from derive import Derivation, MoranModel
     from derive.display import Notes
     from derive.markup import latex_document
+    from derive.quantity import find_quantity
+    from solve.models.model import events_in, specification_of, symbolic_values
 
     shared.check_destinations(output, inputs=(options["model_file"],))
     source, values = _structure(options)
     model = None if isinstance(source, MoranModel) else source
-    events = (source if model is None else model._events()).with_events(scaling=shared.assignments(scale, "--scale"))
-    derivation, m = Derivation(events, quantity=quantity, n=n), events.backgrounds
+    events = (source if model is None else events_in(model)).with_events(scaling=shared.assignments(scale, "--scale"))
+    own = {} if model is None else specification_of(model).quantities
+    derivation, m = Derivation(events, quantity=find_quantity(quantity, own), n=n), events.backgrounds
     skipped = {"fixed", "code", *([] if correction else ["correction"])}
     if m > 2:
         skipped |= {"events", "finite", "evolution", "iteration", "series"}
     names = (*stages, *["correction"] * correction) if stages else tuple(x for x in _STAGES if x not in skipped)
     notes = [] if model is None else ["Backgrounds, in order: " + ", ".join(model.backgrounds)]
     if model is not None and ("series" in names or m > 2):
-        values = model._symbolic_values() | values
+        values = symbolic_values(model) | values
     if values and m > 2:
         notes.append(
             "With these parameters the frequencies are "
@@ -139,7 +143,7 @@ def verify(claims: str | None, layout: str | None, output: str | None) -> int:
 
 
 @click.command()
-@click.argument("quantity", type=shared.QUANTITY)
+@click.argument("quantity")
 @click.option("--n", type=int, default=2, show_default=True, help="Sample size.")
 @shared.structure_options
 @shared.format_option("python", "latex")

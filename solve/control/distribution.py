@@ -14,14 +14,18 @@ import numpy as np
 from flint import acb, arb
 
 from derive.errors import InputError, PrecisionError
-from solve.control.genealogy import Sample, sample_weights
+from derive.quantity import TMRCA
+from solve.control.choice import genealogy_for
+from solve.control.genealogy import Sample, sample_weights, sampling_weights
 from solve.control.ladder import Comparison, Ladder
-from solve.control.routes import Point, averages_route, check_pointwise, sampling_weights
-from solve.engines.diffusion import Diffusion
+from solve.control.residuals import Check, PointwiseCheck, checked_run
+from solve.control.sizes import check_pointwise_size
+from solve.engines.diffusion import Diffusion, Point
 from solve.engines.fixed import FixedEngine
-from solve.engines.interval.collocation import Collocation
 from solve.engines.interval.curves import exact_points
-from solve.engines.levels import Problem, Progress, Run, level_arrays
+from solve.engines.interval.plan import Collocation
+from solve.engines.levels import Problem, level_arrays
+from solve.engines.protocols import Progress, Run
 from solve.numbers.arithmetic import (
     Array,
     arithmetic_for,
@@ -31,7 +35,7 @@ from solve.numbers.arithmetic import (
     midpoint,
     objects,
 )
-from solve.numbers.refinement import Effort
+from solve.numbers.effort import Effort
 
 _WINDOW = 8
 # The spectrum is taken to lie within _SECTOR of the negative axis; _TILT is the best angle for that window.
@@ -49,6 +53,7 @@ class Contour(NamedTuple):
     weights: Array
     runs: list[Run]
     noise: float
+    excess: float
 
 
 def _hyperbola(latest: float, resolution: float) -> tuple[Array, Array]:
@@ -67,7 +72,7 @@ class CoalescenceTime:
         self, diffusion: Diffusion, n: int, digits: int, fixed: Point | None, progress: Progress = iter
     ) -> None:
         self.diffusion = diffusion
-        self.problem = Problem(n)
+        self.problem = Problem(TMRCA, n)
         self.digits = digits
         self.fixed = fixed
         self.progress = progress
@@ -78,19 +83,23 @@ class CoalescenceTime:
             latest = float(_WINDOW) ** (window + 1) / 2
             resolution = self.digits + _SPARE_DIGITS + 2
             problem = self.problem._replace(discount=Fraction(20 * resolution / latest))
-            if pointwise:
-                route = cache(partial(Collocation, self.diffusion, problem, resolution))
-            else:
-                route = cache(partial(averages_route, self.diffusion, problem, self.fixed))
+            genealogy = genealogy_for(self.diffusion, problem, self.digits, fixed=self.fixed)
+            plan = cache(partial(Collocation, self.diffusion, problem, resolution))
+
+            def check_at(effort: Effort) -> Check:
+                if pointwise:
+                    return PointwiseCheck(plan().engine(effort), self.diffusion)
+                return genealogy.averages_check(effort)
 
             def run(effort: Effort) -> Contour:
                 with flint_precision(effort.arithmetic.bits + 32):
                     nodes, weights = _hyperbola(latest, effort.resolution)
+                check = check_at(effort)
                 runs = [
-                    route().run(effort, problem=problem._replace(discount=nodes[k]))
+                    checked_run(check, problem._replace(discount=nodes[k]), effort)
                     for k in self.progress(range(len(nodes)))
                 ]
-                return Contour(nodes, weights, runs, max(x.noise for x in runs))
+                return Contour(nodes, weights, runs, max(x.noise for x in runs), max(x.excess for x in runs))
 
             self.ladders[window, pointwise] = Ladder(run, self.digits, _SPARE_DIGITS)
         return self.ladders[window, pointwise]
@@ -102,7 +111,7 @@ class CoalescenceTime:
         if point is not None:
             if m > 2:
                 raise InputError("the distribution at a point needs two backgrounds; averages are available for more")
-            check_pointwise(self.diffusion, self.problem, self.digits)
+            check_pointwise_size(m, self.problem)
 
         def transform(run: Run) -> Any:
             field, arithmetic = run.fields[n][0], run.engine.arithmetic

@@ -1,13 +1,13 @@
-"""Error control: raise the resolution and the precision until two runs agree to the digits asked for."""
+"""Error control: raise the resolution and the precision until two runs agree, and the finer passes its check."""
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from flint import arb
 
-from derive.errors import PrecisionError
+from derive.errors import FailedCheckError, PrecisionError
 from solve.numbers.arithmetic import (
     BITS_PER_DIGIT,
     HARDWARE,
@@ -18,21 +18,50 @@ from solve.numbers.arithmetic import (
     log2_size,
     objects,
 )
-from solve.numbers.refinement import Effort, IllConditioned
+from solve.numbers.effort import Effort, IllConditioned, OutOfReach
 
+# Runs that have not agreed after this many climbs never did in the stress run.
 _MOST_RUNS = 9
+# Enough for the worst conditioning within the limits on rates; more means that the system is singular.
 _MOST_EXTRA_BITS = 700
+# Beyond the digits asked for: the first run's resolution, and the accuracy of rounding and of any estimate.
+_RESOLUTION_MARGIN, _ROUNDING_MARGIN = 2, 3
+# Bits between the goal for rounding and the precision: few where that keeps the hardware, and ample after a failure.
+_HARDWARE_GUARD, _FIRST_GUARD, _RAISED_GUARD = 7, 12, 24
+# The finer run gains at least these digits, so that the difference is nearly all the coarser one's error.
+_LEAST_STEP = 3
+# At high precision it gains this share, since the fitted degrees are good only in proportion.
+_LEAST_GROWTH = 1 / 16
+# The resolution may double, and rise by this much more.
+_MOST_EXTRA_RESOLUTION = 40
+# A change in the correct digits within this range is no progress: rounding holds them, and not truncation.
+_STALLED = (-2, 0.3)
+# A wary run is this many bits more precise than the one before.
+_WARY_BITS = 12
+# Even a request for one digit is checked to this many, so that a gross fault cannot pass.
+_LEAST_CHECKED_DIGITS = 3
+# A residual from truncation falls by at least this factor at each climb. One that does not is a fault.
+_LEAST_FALL = 10
 
 
-class OutOfReach(Exception):
-    """A run would pass a limit on its size."""
+class Attempt(Protocol):
+    @property
+    def noise(self) -> float:
+        """The base-2 logarithm of its relative rounding error."""
+
+    @property
+    def excess(self) -> float:
+        """Its worst residual, over what the effort allowed."""
 
 
-class Comparison(NamedTuple):
-    """Two runs of one problem. Each has a `noise`: the base-2 logarithm of its relative rounding error."""
+Outcome = TypeVar("Outcome", bound=Attempt)
 
-    coarse: Any
-    fine: Any
+
+class Comparison(NamedTuple, Generic[Outcome]):
+    """Two runs of one problem."""
+
+    coarse: Outcome
+    fine: Outcome
 
     @property
     def noise_exponent(self) -> int:
@@ -46,7 +75,7 @@ class Comparison(NamedTuple):
         radii = 2 * np.abs(balls(differences)) + noise * np.abs(values if sizes is None else balls(sizes))
         return objects((arb(x.mid(), radius.abs_upper()) for x, radius in zip(values.flat, radii.flat)), values.shape)
 
-    def of(self, read: Callable[[Any], Array]) -> Array:
+    def of(self, read: Callable[[Outcome], Array]) -> Array:
         """Balls for whatever `read` takes from a run."""
         values = balls(read(self.fine))
         return self.enclosed(values, values - (values if self.coarse is self.fine else balls(read(self.coarse))))
@@ -63,60 +92,91 @@ def correct_digits(values: Array, floor: float = 0) -> float:
     return worst
 
 
-class Ladder:
+def failed_check(excess: float, digits: int) -> FailedCheckError:
+    size = f"by about 1e{round(math.log10(excess)) - digits} of their terms" if math.isfinite(excess) else "by far"
+    return FailedCheckError(
+        f"the solution misses the derived equations {size}, so no answer is given; "
+        "this is a fault in coalbg or in a generated file, so please report it with the model"
+    )
+
+
+def first_resolution(digits: int, lost: float = 0) -> float:
+    return digits + lost + _RESOLUTION_MARGIN
+
+
+class Ladder(Generic[Outcome]):
     """Runs of one problem at rising effort. `lost` is the digits that later cancellation is expected to cost.
 
     If `wary`, the runs' own estimates of rounding are not relied on, and each run is more precise than the last.
     """
 
-    def __init__(self, run: Callable[[Effort], Any], digits: int, lost: float = 0, wary: bool = False) -> None:
+    def __init__(self, run: Callable[[Effort], Outcome], digits: int, lost: float = 0, wary: bool = False) -> None:
         self.run, self.digits, self.wary = run, digits, wary
-        self.resolution = digits + lost + 2
-        self.goal = -(digits + lost + 3) * BITS_PER_DIGIT
-        self.bits = self.first_bits = 7 - self.goal if 7 - self.goal <= HARDWARE.bits else 12 - self.goal
-        self.most_resolution = 2 * self.resolution + 40
-        self.runs: list[Any] = []
+        self.resolution = first_resolution(digits, lost)
+        self.checked_digits = max(math.floor(digits + lost), _LEAST_CHECKED_DIGITS)
+        self.goal = -(digits + lost + _ROUNDING_MARGIN) * BITS_PER_DIGIT
+        guard = _HARDWARE_GUARD if _HARDWARE_GUARD - self.goal <= HARDWARE.bits else _FIRST_GUARD
+        self.bits = self.first_bits = guard - self.goal
+        self.most_resolution = 2 * self.resolution + _MOST_EXTRA_RESOLUTION
+        self.runs: list[Outcome] = []
 
-    def reach(self, measure: Callable[[Comparison], Array], floor: float = 0) -> Array:
-        """Balls with a digit more than was asked for, or PrecisionError."""
+    def reach(self, measure: Callable[[Comparison[Outcome]], Array], floor: float = 0) -> Array:
+        """Balls with a digit more than was asked for, from a run that passed its check; or PrecisionError."""
         wanted, reached, best = self.digits + 1, -math.inf, -math.inf
         try:
             while len(self.runs) < 2:
                 self._climb(0 if self.runs else None)
             for _ in range(_MOST_RUNS):
+                coarse, fine = self.runs
                 with flint_precision(int(self.bits) + 64):
-                    values = measure(Comparison(*self.runs))
+                    values = measure(Comparison(coarse, fine))
                     before, reached = reached, correct_digits(values, floor)
-                    if reached >= wanted:
+                    if reached >= wanted and fine.excess <= 1:
                         return self._with_margin(values)
-                    rounding = correct_digits(measure(Comparison(self.runs[1], self.runs[1])), floor)
-                best, shortfall = max(best, reached), min(wanted - reached, self.resolution)
-                stalled = before - 2 < reached < before + 0.3 and reached > 1
-                if rounding < wanted + 0.5 or stalled:
-                    missing = min(max(wanted + 2 - rounding, 2), self.resolution) * BITS_PER_DIGIT
-                    self.goal = min(self.goal, self.runs[1].noise) - missing
-                    self._raise_bits(max(arithmetic_for(self.bits).bits + 1, 24 - self.goal))
-                self._climb(shortfall if reached < rounding - 1 else 0)
+                    rounding = correct_digits(measure(Comparison(fine, fine)), floor)
+                best = max(best, reached)
+                if reached >= wanted:
+                    self._climb_to_pass()
+                    continue
+                if rounding < wanted + 0.5 or (_STALLED[0] < reached - before < _STALLED[1] and reached > 1):
+                    self._sharpen(min(max(wanted + 2 - rounding, 2), self.resolution) * BITS_PER_DIGIT)
+                self._climb(min(wanted - reached, self.resolution) if reached < rounding - 1 else 0)
             cause = "the runs did not settle"
         except OutOfReach as limit:
             cause = str(limit)
+        if best >= wanted and not self.runs[1].excess <= 1:
+            raise failed_check(self.runs[1].excess, self.checked_digits)
         got = f"about {max(int(best) - 1, 0)} were reached" if math.isfinite(best) else "none could be confirmed"
         raise PrecisionError(
             f"cannot reach {self.digits} digits: {got}, and {cause}; ask for fewer, or milder parameters"
         )
 
-    def repeat(self) -> None:
-        """Does the finer run again, after a change to `run`."""
+    def repeat_with(self, run: Callable[[Effort], Outcome]) -> None:
+        """Does the finer run again, and any later one, by another method."""
+        self.run = run
         self.runs.pop()
         try:
             self._climb(None)
         except OutOfReach as limit:
             raise PrecisionError(f"cannot reach {self.digits} digits: {limit}") from None
 
+    def _climb_to_pass(self) -> None:
+        """The runs agree, but the residual is too large. Either more effort lowers it, or something is wrong."""
+        before = self.runs[1].excess
+        self._sharpen(_LEAST_STEP * BITS_PER_DIGIT)
+        self._climb(0)
+        if not self.runs[1].excess <= max(before / _LEAST_FALL, 1):
+            raise failed_check(self.runs[1].excess, self.checked_digits)
+
     def _with_margin(self, values: Array) -> Array:
         """Two runs can agree by chance, so no estimate claims more than three digits beyond the request."""
-        margin = arb(10) ** -(self.digits + 3)
+        margin = arb(10) ** -(self.digits + _ROUNDING_MARGIN)
         return objects((x + arb(0, (abs(x) * margin).abs_upper()) for x in np.ravel(values)), np.shape(values))
+
+    def _sharpen(self, bits: float) -> None:
+        """Aims for so many bits less rounding error than the last run had."""
+        self.goal = min(self.goal, self.runs[-1].noise) - bits
+        self._raise_bits(max(arithmetic_for(self.bits).bits + 1, _RAISED_GUARD - self.goal))
 
     def _raise_bits(self, bits: float) -> None:
         self.bits = bits
@@ -124,18 +184,21 @@ class Ladder:
             raise OutOfReach("the problem is too ill-conditioned")
 
     def _climb(self, shortfall: float | None) -> None:
-        resolution = self.resolution + (0 if shortfall is None else max(3, self.resolution / 16, shortfall + 1))
-        if resolution > self.most_resolution:
+        """One more run, finer by the digits that are missing. With None it is at the same resolution."""
+        step = 0 if shortfall is None else max(_LEAST_STEP, self.resolution * _LEAST_GROWTH, shortfall + 1)
+        if self.resolution + step > self.most_resolution:
             raise OutOfReach("the resolution has reached its limit")
         if self.wary and self.runs:
-            self.goal = min(self.goal, self.runs[-1].noise) - 12
-            self._raise_bits(max(HARDWARE.bits + 1, 24 - self.goal))
+            self.goal = min(self.goal, self.runs[-1].noise) - _WARY_BITS
+            self._raise_bits(max(HARDWARE.bits + 1, _RAISED_GUARD - self.goal))
+        # The first run is only ever compared with, so it needs no check.
+        checked = self.checked_digits if self.runs else None
         while True:
             arithmetic = arithmetic_for(self.bits)
             try:
                 with flint_precision(arithmetic.bits), np.errstate(all="ignore"):
-                    run = self.run(Effort(resolution, arithmetic, self.goal, self.wary))
+                    run = self.run(Effort(self.resolution + step, arithmetic, self.goal, self.wary, checked))
                 break
             except IllConditioned:
                 self._raise_bits(arithmetic.bits + 64)
-        self.resolution, self.runs = resolution, [*self.runs[-1:], run]
+        self.resolution, self.runs = self.resolution + step, [*self.runs[-1:], run]

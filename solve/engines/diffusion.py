@@ -4,17 +4,21 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
+from derive.kernel import Kernel
 from derive.syntax import Node
-from solve.engines.interval.geometry import panels_on
-from solve.formulas.fitness import fitness_range
+from solve.formulas.fitness import SAMPLING_DEGREE, fitness_range, simplex_samples
 from solve.formulas.pieces import Piece, taylor_coefficients
-from solve.formulas.values import apply_to_ball, evaluate, evaluate_in, is_linear
+from solve.formulas.values import apply_to_ball, evaluate, evaluate_in, is_linear, rational
 from solve.numbers.arithmetic import HARDWARE, Arithmetic, Array, Scalar
 from solve.numbers.legendre import gauss_basis
+
+# A piece is analytic in a box round it, so this many points see all that s does there.
+_SAMPLES_IN_A_PIECE = 24
+Point = tuple[Fraction, ...]
 
 
 @dataclass(frozen=True)
@@ -24,14 +28,14 @@ class Diffusion:
     With two backgrounds `pieces` holds s(p). With more, `fitness` holds formulas in x0, x1, ...
     """
 
-    kernel: Any
+    kernel: Kernel
     parameters: Mapping[str, Fraction]
     pieces: tuple[Piece, ...] = ()
     fitness: tuple[Node, ...] = ()
 
     @property
     def m(self) -> int:
-        return int(self.kernel.BACKGROUNDS)
+        return self.kernel.BACKGROUNDS
 
     @cached_property
     def breaks(self) -> tuple[Fraction, ...]:
@@ -44,9 +48,29 @@ class Diffusion:
             return fitness_range(self.fitness)
         if self.is_gentle:
             return float(min(max(abs(x) for x in self._at_ends), Fraction(10**300)))
-        panels = panels_on(self.breaks, gauss_basis(24, HARDWARE), closed=True)
         with np.errstate(all="ignore"):
-            return float(np.abs(self.selection(HARDWARE, self.breaks[:-1], panels.p, panels.q)[0]).max())
+            return float(np.abs(self.sampled()[1][0]).max())
+
+    def sampled(self) -> tuple[list[Array], list[Array]]:
+        """Frequencies spread over the simplex, or over each piece of [0, 1], and the fitnesses there."""
+        if self.m > 2:
+            x = list(HARDWARE.promoted(simplex_samples(self.m, SAMPLING_DEGREE)).T)
+            return x, self.selection_at(HARDWARE, x)
+        edges, t = HARDWARE.array(self.breaks)[:, None], gauss_basis(_SAMPLES_IN_A_PIECE, HARDWARE).points
+        p = edges[:-1] + (edges[1:] - edges[:-1]) * (1 + t) / 2
+        return [p, 1 - p], self.selection(HARDWARE, self.breaks[:-1], p, 1 - p)
+
+    @cached_property
+    def is_polynomial(self) -> bool:
+        """Whether the rates of the limit divide by nothing that varies, other than the frequencies themselves."""
+        return all(denominator.is_constant() for denominator in self.denominators.values())
+
+    @cached_property
+    def denominators(self) -> dict[str, fmpq_mpoly]:
+        """By their formulas, as exact polynomials in the free frequencies."""
+        free = list(fmpq_mpoly_ctx.get(("v", self.m - 1)).gens())
+        parameters = {name: rational(value) + 0 * free[0] for name, value in self.parameters.items()}
+        return self.kernel.denominators([*free, 1 - sum(free)], parameters)
 
     @cached_property
     def is_gentle(self) -> bool:

@@ -7,9 +7,12 @@ import numpy as np
 
 from solve.engines.diffusion import Diffusion
 from solve.engines.levels import LevelArrays
-from solve.numbers.arithmetic import HARDWARE, Array, Scalar
+from solve.engines.protocols import Jet, Probe, Sites
+from solve.numbers.arithmetic import HARDWARE, Array
 from solve.numbers.blocks import Algebra, PreciseAlgebra
-from solve.numbers.refinement import Effort, IllConditioned, LinearSystem, Refiner, Solver
+from solve.numbers.effort import Effort, IllConditioned
+from solve.numbers.refinement import LinearSystem, Refiner, Solver
+from solve.numbers.sized import Sized
 
 
 @dataclass
@@ -31,11 +34,18 @@ class FixedEngine:
         self.x = x = self.arithmetic.array(point)
         selection = diffusion.selection_at(self.arithmetic, x, point[0])
         self.rates = diffusion.kernel.jump_rates(x, selection, diffusion.numbers(self.arithmetic))
+        self.sites = [Sites(list(x[:, None]), selection)]
+
+    def probe(self, field: FixedValues) -> Probe:
+        """The frequencies stand still, so no derivative counts."""
+        values = self.arithmetic.settled(field.values)[:, None]
+        flat = [Sized(0 * values)] * (self.m - 1)
+        return Probe([Jet(Sized(values), flat, [flat] * (self.m - 1))])
 
     def unit(self, arrays: LevelArrays) -> FixedValues:
         return FixedValues(self.x, arrays.counts, np.full(len(arrays.counts), self.arithmetic.one))
 
-    def level_solver(self, arrays: LevelArrays, killing: Scalar) -> "FixedLevel":
+    def level_solver(self, arrays: LevelArrays, killing: Array) -> "FixedLevel":
         if self.arithmetic is HARDWARE and self.x.min() ** (2 * arrays.lineages) == 0:
             # The chance of a sample would come near the bottom of the hardware's range.
             raise IllConditioned
@@ -43,7 +53,7 @@ class FixedEngine:
 
 
 class FixedLevel:
-    def __init__(self, engine: FixedEngine, arrays: LevelArrays, killing: Scalar) -> None:
+    def __init__(self, engine: FixedEngine, arrays: LevelArrays, killing: Array) -> None:
         self.engine, self.arrays, dtype = engine, arrays, engine.x.dtype
         self.moves = [
             (x.rows, x.columns, x.ways.astype(dtype) * engine.rates[x.source, x.target]) for x in arrays.moves
@@ -66,8 +76,8 @@ class FixedLevel:
         inverse = algebra.inverse(matrix)
         return lambda side: algebra.product(inverse, side[:, None])[:, 0]
 
-    def solve(self, below: FixedValues | None, weight: int, source: FixedValues | None) -> tuple[FixedValues, float]:
-        side = np.zeros_like(self.loss) if source is None else -source.values * weight
+    def solve(self, below: FixedValues | None, weights: Array, source: FixedValues | None) -> tuple[FixedValues, float]:
+        side = np.zeros_like(self.loss) if source is None else -source.values * weights
         if below is not None:
             for rows, columns, ways, i, _ in self.arrays.merges:
                 side[rows] -= below.values[columns] * ways.astype(self.engine.x.dtype) * self.engine.rates[i, i]

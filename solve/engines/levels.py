@@ -1,34 +1,50 @@
-"""What an engine is given, and the sweep through the levels that every engine shares."""
+"""What an engine is asked: a quantity, and the levels of states on which it is solved."""
 
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from fractions import Fraction
-from functools import cache
-from typing import Any, NamedTuple, Protocol
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from flint import acb
 
-from derive.lineages import Jump, Level, level
-from solve.numbers.arithmetic import Arithmetic, Array, Scalar
+from derive.lineages import Jump, Level, compositions, level
+from derive.quantity import Quantity
+from solve.numbers.arithmetic import Array
 
-Progress = Callable[[range], Iterable[int]]
+# A sample less likely than this counts for so little in an average that its errors may be larger in proportion.
+RARE_CHANCE = 1e-4
 
 
 class Problem(NamedTuple):
-    """For X, the time to the common ancestor (summed over lineages if `per_lineage`), this asks for
+    """For X, what the quantity's weights add up to on the way to the common ancestor of n genes, this asks for
     E[exp(-discount X)] if `orders` is 0, and otherwise for E[X] ... E[X^orders].
-
-    If `marked`, X is the external branch of a marked lineage.
     """
 
+    quantity: Quantity
     n: int
-    per_lineage: bool = False
-    discount: Any = Fraction(0)
+    discount: Fraction | acb = Fraction(0)
     orders: int = 0
-    marked: bool = False
 
-    def weight(self, lineages: int) -> int:
-        return lineages if self.per_lineage else 1
+    @property
+    def marked(self) -> bool:
+        return self.quantity.marked
+
+    def weights(self, m: int, lineages: int) -> tuple[Fraction, ...]:
+        """One for each state of a level, or a single one if that serves them all."""
+        return _level_weights(self.quantity, m, lineages)
+
+    def largest_weight(self, m: int) -> Fraction:
+        return max(max(self.weights(m, lineages)) for lineages in range(2, self.n + 1))
+
+    def largest_killing(self, m: int) -> float:
+        return abs(complex(self.discount)) * float(self.largest_weight(m)) if self.discount else 0
+
+
+@lru_cache(maxsize=2048)
+def _level_weights(quantity: Quantity, m: int, lineages: int) -> tuple[Fraction, ...]:
+    states = compositions(lineages, m)
+    return tuple(map(quantity.weight, states if quantity.sees_backgrounds else [next(states)]))
 
 
 class JumpGroup(NamedTuple):
@@ -42,9 +58,13 @@ class JumpGroup(NamedTuple):
 
 
 class LevelArrays(NamedTuple):
-    """A level as arrays. At two lineages, merges lead to the single lineage in their background."""
+    """A level as arrays. At two lineages, merges lead to the single lineage in their background.
+
+    `outflow[i, j]` counts the lineages that may move from i to j, and `outflow[i, i]` the pairs that may merge in i.
+    """
 
     lineages: int
+    marked: bool
     counts: Array
     moves: list[JumpGroup]
     merges: list[JumpGroup]
@@ -56,7 +76,11 @@ def _grouped(here: Level, jumps: Iterable[Jump]) -> list[JumpGroup]:
     for row, column, ways, source, target in jumps:
         moves_mark = source != target and here.states[row].mark != here.states[column].mark
         groups.setdefault((source, target, moves_mark), []).append((row, source if column < 0 else column, ways))
-    return [JumpGroup(*np.array(items).T, *key[:2]) for key, items in groups.items()]  # type: ignore[call-arg]
+    found = []
+    for (source, target, _), items in groups.items():
+        rows, columns, counts = np.array(items).T
+        found.append(JumpGroup(rows, columns, counts, source, target))
+    return found
 
 
 @cache
@@ -66,56 +90,4 @@ def level_arrays(m: int, lineages: int, marked: bool = False) -> LevelArrays:
     outflow = {
         (i, j): counts[:, i] * (counts[:, i] - 1) // 2 if i == j else counts[:, i] for i in range(m) for j in range(m)
     }
-    return LevelArrays(lineages, counts, _grouped(here, here.moves), _grouped(here, here.merges), outflow)
-
-
-class LevelSolver(Protocol):
-    def solve(self, below: Any, weight: int, source: Any) -> tuple[Any, float]:
-        """The field with  0 = (A - killing) f + weight x source,  given the field below; either may be None.
-
-        Also the base-2 logarithm of its relative rounding error.
-        """
-
-
-class Engine(Protocol):
-    """One discretisation at one effort. A field is a solution on a level, in the engine's own form."""
-
-    arithmetic: Arithmetic
-    m: int
-    noise: float
-
-    def unit(self, arrays: LevelArrays) -> Any:
-        """The field that is 1 everywhere."""
-
-    def level_solver(self, arrays: LevelArrays, killing: Scalar) -> LevelSolver: ...
-
-
-class Run(NamedTuple):
-    """`fields[k][j]` is moment j + 1 (or the transform) for k lineages. Only marked problems keep lower levels."""
-
-    engine: Any
-    fields: dict[int, list[Any]]
-    noise: float
-
-
-def add_log2(a: float, b: float) -> float:
-    return max(a, b) + math.log2(1 + 2 ** -abs(a - b)) if math.isfinite(a - b) else max(a, b)
-
-
-def sweep_levels(engine: Engine, problem: Problem, progress: Progress = iter) -> Run:
-    """Coalescence only lowers the number of lineages, so the levels solve one after another."""
-    discount, noise = engine.arithmetic.number(problem.discount), engine.noise
-    below = [None] * problem.orders or [engine.unit(level_arrays(engine.m, 1))]
-    fields: dict[int, list[Any]] = {}
-    for lineages in progress(range(2, problem.n + 1)):
-        arrays, weight = level_arrays(engine.m, lineages, problem.marked), problem.weight(lineages)
-        solver = engine.level_solver(arrays, discount * weight)
-        field, solved = engine.unit(arrays) if problem.orders else None, []
-        for order, lower in enumerate(below, start=1):
-            field, rounding = solver.solve(lower, order * weight, field)
-            solved.append(field)
-            noise = add_log2(noise, rounding)
-        below = solved
-        if problem.marked or lineages == problem.n:
-            fields[lineages] = solved
-    return Run(engine, fields, noise)
+    return LevelArrays(lineages, marked, counts, _grouped(here, here.moves), _grouped(here, here.merges), outflow)

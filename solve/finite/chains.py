@@ -11,15 +11,18 @@ from flint import arb
 
 from derive.errors import InputError, PrecisionError
 from derive.lineages import compositions
+from derive.quantity import Quantity
 from solve.engines.finite.grid import frequencies
 from solve.inputs.arrays import spread
 from solve.inputs.numbers import read_point, read_sample, read_whole
+from solve.models.kernels import chain_code_for
 from solve.models.model import Model
 from solve.numbers.arithmetic import BITS_PER_DIGIT, Array, ball
 from solve.numbers.decimals import Printer, as_mpf, bound_text, decimal_text
-from solve.numbers.refinement import IllConditioned
-from solve.reports.report import Report, ShownByReport, Table
-from solve.results.request import Request, statistic_for
+from solve.numbers.effort import IllConditioned
+from solve.reports.report import Report, ShownByReport, Table, error_line
+from solve.results.request import Request
+from solve.results.statistics import statistic_for
 from solve.results.tabulate import state_key, state_label
 
 if TYPE_CHECKING:
@@ -44,7 +47,7 @@ class FiniteResult(ShownByReport):
                 f"cannot reach {request.digits} digits: rounding leaves {reached} in this chain; ask for fewer"
             )
         self._name, self._request, self._relative = name, request, 2.0 ** (noise + 3) + 2.0**-52
-        self._values = values * float(request.model._spec.time_unit) ** statistic_for(request).time_power
+        self._values = values * float(request.spec.time_unit) ** statistic_for(request).time_power
         self._average = (np.nan_to_num(self._values) * chances).sum(axis=0) @ law
         self.p, self.stationary = frequencies(len(law) - 1)[0].astype(float), law.astype(float)
         self.average, self.units = as_mpf(ball(self._average)), request.model.units
@@ -55,7 +58,7 @@ class FiniteResult(ShownByReport):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """One dot for each frequency. Returns the axes."""
-        from solve.results.plots import axes
+        from solve.reports.figures import axes
 
         ax = axes(ax)
         for state in compositions(self._request.n, 2):
@@ -100,24 +103,24 @@ class FiniteResult(ShownByReport):
         tables = [Table("", ("p", *map(state_label, states)), list(zip(where, *columns.values())))] if where else []
         tables += [
             Table("", (), [("average", average)]),
-            Table(f"Error at most {data['error_estimate']}", (), ()),
+            error_line(bound_text(printer.bound)),
         ]
         title = f"{self._name} model: {statistic_for(request).label}, {request.n} genes"
         return Report(title, data, Table("", ("state", "p", "value"), tidy), tables)
 
 
-def _checked(quantity: str, model: Model, n: Any, nu: Any, size: Any, digits: Any, most: int) -> tuple[Request, int]:
+def _checked(
+    quantity: Quantity | str, model: Model, n: Any, nu: Any, size: Any, digits: Any, most: int
+) -> tuple[Request, int]:
     request = Request.checked(
         quantity, model, n, read_whole("digits", digits, 1, MAX_FINITE_DIGITS), nu, "direct", None
     )
-    if request.m != 2 or quantity == "sfs":
-        raise InputError(
-            "the finite models have two backgrounds, and give identity, tmrca or length; use the diffusion"
-        )
-    if (size is None) == (model._spec.size is None):
+    if request.m != 2 or request.definition.marked:
+        raise InputError("the finite models have two backgrounds, and give no spectrum; use the diffusion")
+    if (size is None) == (request.spec.size is None):
         raise InputError("give either a population size, with rates per generation, or a size, with scaled rates")
     return request, read_whole(
-        "the population size", size if size is not None else model._spec.size, max(2, request.n), most
+        "the population size", size if size is not None else request.spec.size, max(2, request.n), most
     )
 
 
@@ -140,7 +143,7 @@ def wright_fisher(model: Model, nu: Any = None, *, size: int | None = None, digi
     if model.parameters.get("events", "paper") != "paper":
         raise InputError("the Wright-Fisher recursions take no Moran events; drop them, or use the Moran chain")
     with _conditioning():
-        values, law, noise = solve_wright_fisher(model._diffusion, request.problem(1).discount, size)
+        values, law, noise = solve_wright_fisher(request.spec.diffusion, request.problem(1).discount, size)
     p, q = frequencies(2 * size)
     return FiniteResult("Wright-Fisher", request, values, np.array([p * p, 2 * p * q, q * q]), law, noise)
 
@@ -149,7 +152,7 @@ def moran_chain(
     model: Model,
     nu: Any = None,
     *,
-    quantity: str = "identity",
+    quantity: Quantity | str = "identity",
     n: int = 2,
     size: int | None = None,
     digits: int = 10,
@@ -158,7 +161,7 @@ def moran_chain(
     from solve.engines.finite.moran import MoranChain
 
     request, size = _checked(quantity, model, read_whole("n", n, 2, MAX_MORAN_SAMPLE), nu, size, digits, MAX_MORAN_SIZE)
-    chain = MoranChain(model._diffusion, model.parameters.get("events", "paper"), size, request.n)
+    chain = MoranChain(request.spec.diffusion, chain_code_for(model.parameters.get("events", "paper"), request.n), size)
     n = request.n
     with _conditioning():
         values, noise = chain.solve(request.problem(1))

@@ -10,13 +10,15 @@ from flint import acb, arb, arb_mat
 from derive.errors import InputError
 from derive.lineages import compositions
 from derive.syntax import Node, names_in
-from solve.control.ladder import OutOfReach
 from solve.formulas.values import NotPolynomial, apply_to_box, as_polynomial, evaluate, evaluate_in, rational
 from solve.numbers.arithmetic import HARDWARE, Array, arithmetic_for, ball, flint_precision, midpoint
+from solve.numbers.effort import OutOfReach
 
 MAX_FITNESS_DEGREE = 18
 _MOST_FITNESS_TERMS = 500
 _STRIP_CELLS = 12
+# The lattice on which a fitness is sampled for its range: 6,188 points with six backgrounds.
+SAMPLING_DEGREE = 12
 
 
 def simplex_samples(m: int, degree: int) -> Array:
@@ -31,7 +33,7 @@ def fitness_range(formulas: tuple[Node, ...]) -> float:
 
 
 def _sampled_fitness(formula: Node, m: int) -> Array:
-    points = HARDWARE.promoted(simplex_samples(m, 12))
+    points = HARDWARE.promoted(simplex_samples(m, SAMPLING_DEGREE))
     with np.errstate(all="ignore"):
         values = evaluate_in(HARDWARE, formula, {f"x{i}": x for i, x in enumerate(points.T)}) + 0 * points[:, 0]
     if not np.isfinite(values).all():

@@ -8,20 +8,28 @@ from derive import Derivation, __version__
 from derive.display import Notes
 from derive.errors import InputError
 from derive.markup import latex_document
+from derive.quantity import QUANTITIES, Quantity, find_quantity
 from derive.syntax import quoted
 from solve.generation.bundle import Bundle
 from solve.inputs.storage import FilePath, write_text
 from solve.models.kernels import described, events_of
-from solve.models.model import Model
+from solve.models.model import Model, specification_of
 
 _REQUIREMENTS = """# /// script
 # requires-python = ">=3.11"
 # dependencies = ["mpmath", "numpy>=2", "python-flint>=0.9", "scipy"]
 # ///"""
 
+# By the number of backgrounds.
+_ENGINES = {
+    2: "solve.control.interval:IntervalGenealogy",
+    3: "solve.control.triangle:TriangleGenealogy",
+    4: "solve.control.simplex:SimplexGenealogy",
+}
+
 _INTERFACE = '''# -------------------- this solver --------------------
 
-SYSTEM = System(QUANTITY, SAMPLE_SIZE, globals(), DEFAULTS)
+SYSTEM = Solver(QUANTITY, SAMPLE_SIZE, globals(), DEFAULTS, {engines})
 
 
 def solve(*, at=(), digits=12, **parameters):
@@ -55,7 +63,7 @@ def _literal(value: Any) -> str:
 
 
 def generate(
-    quantity: str,
+    quantity: Quantity | str,
     *,
     backgrounds: int | None = None,
     n: int = 2,
@@ -78,6 +86,10 @@ def generate(
     moran_model = events_of(len(model.backgrounds) if model else 2 if backgrounds is None else backgrounds, events)
     if backgrounds not in (None, moran_model.backgrounds):
         raise InputError(f"the model has {moran_model.backgrounds} backgrounds, not {backgrounds}; drop one of the two")
+    quantity = find_quantity(quantity, specification_of(model).quantities if model else None)
+    options.pop("quantities", None)
+    if quantity.name not in QUANTITIES:
+        options["quantities"] = [quantity.description()]
     derivation = Derivation(moran_model, quantity=quantity, n=n)
     if language == "python":
         source = _module(
@@ -111,7 +123,10 @@ def _module(derivation: Derivation, events: Any, options: dict[str, Any]) -> str
         _wrapped(derivation.equations),
         _wrapped(derivation.boundary) + '\n"""',
     ]
-    bundle = Bundle("solve.generation.standalone")
+    engines = _ENGINES[min(m, 4)]
+    reserved = {*derivation.code.functions(), "QUANTITY", "SAMPLE_SIZE", "DEFAULTS", "SYSTEM", "solve"}
+    bundle = Bundle("solve.generation.standalone", engines, reserved=reserved)
+    interface = _INTERFACE.format(engines=engines.partition(":")[2])
     constants = f'QUANTITY = "{quantity}"\nSAMPLE_SIZE = {n}\nDEFAULTS = {_literal(defaults)}'
     start = f"{_REQUIREMENTS}\n" + "\n\n".join([*header, bundle.imports, constants, derivation.code.source.rstrip()])
-    return "\n\n\n".join([start, *bundle.sections.values(), _INTERFACE]) + "\n"
+    return "\n\n\n".join([start, *bundle.sections.values(), interface]) + "\n"

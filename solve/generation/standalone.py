@@ -3,39 +3,51 @@
 import argparse
 import json
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import partial
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from derive.errors import CoalbgError, InputError
+from derive.kernel import as_kernel
 from derive.lineages import compositions
+from derive.quantity import find_quantity
 from solve.control.genealogy import Genealogy
-from solve.inputs.numbers import MAX_DIGITS, checked_problem, read_point, read_whole
+from solve.control.sizes import MAX_DIGITS, checked_problem
+from solve.engines.diffusion import Diffusion
+from solve.engines.levels import Problem
+from solve.generation.written_check import WrittenCheck
+from solve.inputs.numbers import read_point, read_whole
 from solve.models.options import OPTIONS, merged_options, plain_value, specification
 from solve.numbers.arithmetic import Array, ball
 from solve.numbers.decimals import Printer, as_mpf, bound_text, point_text
 
 
-class System(NamedTuple):
+class Solver(NamedTuple):
     """`kernel` holds the generated functions, and `defaults` the options that need not be given."""
 
     quantity: str
     n: int
     kernel: Mapping[str, Any]
     defaults: Mapping[str, Any]
+    engines: Callable[[Diffusion, Problem, int], Genealogy]
 
     def enclosures(self, at: Iterable[Any], digits: Any, given: Mapping[str, Any]) -> dict[str, Any]:
         if unknown := sorted(given.keys() - set(OPTIONS)):
             raise InputError(f"unknown parameter {unknown[0]!r}; see the docstring of solve")
         options = merged_options(self.defaults, {key: plain_value(x) for key, x in given.items() if x is not None})
-        spec = specification(options, lambda *_: SimpleNamespace(**self.kernel))
+        code = SimpleNamespace(**self.kernel)
+        spec = specification(options, lambda *_: as_kernel(code))
         digits = read_whole("digits", digits, 1, MAX_DIGITS)
-        m, is_time = spec.diffusion.m, self.quantity != "identity"
+        quantity = find_quantity(self.quantity, spec.quantities)
+        m, is_time = spec.diffusion.m, not quantity.discounted
         if len(spec.names) != m:
             raise InputError(f"this solver has {m} backgrounds; generate another for {len(spec.names)}")
         nu = Fraction(0) if is_time else spec.neutral_rate(options.get("nu"))
-        solver = Genealogy(spec.diffusion, checked_problem(self.quantity, m, self.n, nu, 1, digits, False), digits)
+        problem = checked_problem(quantity, m, self.n, nu, 1, digits, False)
+        solver = self.engines(spec.diffusion, problem, digits)
+        solver.pointwise_check = partial(WrittenCheck, code, problem)
 
         def in_units(values: Array) -> Array:
             return values * ball(spec.time_unit) if is_time else values

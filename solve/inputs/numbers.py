@@ -1,6 +1,5 @@
 """Users' numbers, read exactly, and the limits on them. Checks are made once, here at the door."""
 
-import math
 import operator
 import re
 from collections.abc import Mapping, Sequence
@@ -11,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from derive.errors import InputError
-from derive.lineages import Counts, count_states
-from derive.quantity import QUANTITIES
+from derive.kernel import Kernel
+from derive.lineages import Counts
 from derive.syntax import (
     MAX_DEGREE,
     MAX_NUMBER_BITS,
@@ -24,21 +23,13 @@ from derive.syntax import (
     quoted,
     substituted,
 )
-from solve.control.routes import Point
-from solve.engines.diffusion import Diffusion
-from solve.engines.levels import Problem
+from solve.engines.diffusion import Diffusion, Point
 from solve.formulas.kinks import analytic_pieces
 from solve.formulas.values import has_cases
 
-MAX_DIGITS = 500
-MAX_SAMPLE = 500
-MAX_SPECTRUM_SAMPLE = 100
 MUTATION_RANGE = Fraction(1, 10**20), 10**4
 MAX_SELECTION = 10**5
 MAX_RATE = 10**6
-MAX_WORK = 4 * 10**7
-MAX_SIMPLEX_STATES = 1000
-MAX_FIXED_STATES = 2000
 
 
 @lru_cache(maxsize=256, typed=True)
@@ -88,6 +79,15 @@ def read_rate(name: str, value: Any, scale: Fraction | int = 1, most: int = MAX_
     return rate
 
 
+def mutation_name(m: int, source: int, target: int) -> str:
+    """As the generated code has it."""
+    return f"mu{source + 1}" if m == 2 else f"mu{source + 1}{target + 1}"
+
+
+def mutation_names(m: int) -> set[str]:
+    return {mutation_name(m, i, j) for i in range(m) for j in range(m) if i != j}
+
+
 def read_mutation(
     m: int, rates: Mapping[tuple[int, int], tuple[str, Any]], scale: Fraction | int = 1
 ) -> dict[str, Fraction]:
@@ -111,7 +111,7 @@ def read_mutation(
                 f"the mutation matrix is reducible: no path leads from row {start + 1} to column {missing + 1}; "
                 "add a positive rate that joins them"
             )
-    return {f"mu{i + 1}" if m == 2 else f"mu{i + 1}{j + 1}": rate for (i, j), rate in found.items()}
+    return {mutation_name(m, *pair): rate for pair, rate in found.items()}
 
 
 def read_fitness(label: str, value: Any, names: Mapping[str, Node]) -> Node:
@@ -132,7 +132,7 @@ def frequency_names(m: int) -> dict[str, Node]:
     return dict(zip("pq", own if m == 2 else ())) | {f"p{i + 1}": node for i, node in enumerate(own)}
 
 
-def checked_diffusion(kernel: Any, parameters: Mapping[str, Fraction], fitness: Sequence[Node]) -> Diffusion:
+def checked_diffusion(kernel: Kernel, parameters: Mapping[str, Fraction], fitness: Sequence[Node]) -> Diffusion:
     """`fitness` holds each background's marginal fitness, in the units of the limit generator."""
     if missing := [name for name in kernel.PARAMETERS if name not in parameters]:
         raise InputError(f"the events need a value for {', '.join(missing)}; give it as a parameter")
@@ -191,27 +191,3 @@ class UnknownState(InputError, KeyError):
     """Caught either as bad input or as a missing key."""
 
     __str__ = InputError.__str__
-
-
-def checked_problem(quantity: str, m: int, n: int, nu: Fraction, orders: int, digits: int, fixed: bool) -> Problem:
-    """Refuses a request that would take more than some tens of minutes, or too much memory."""
-    kind = QUANTITIES[quantity]
-    problem = Problem(n, quantity in ("identity", "length"), nu, 0 if kind.discounted else orders, quantity == "sfs")
-    states = count_states(m, n, problem.marked)
-    if problem.marked and n > MAX_SPECTRUM_SAMPLE:
-        raise InputError(f"the spectrum for n = {n} has {states:,} states; use n up to {MAX_SPECTRUM_SAMPLE}")
-    if n > MAX_SAMPLE:
-        raise InputError(f"n = {n} has {states:,} states; use n up to {MAX_SAMPLE}")
-    top = states - count_states(m, n - 1, problem.marked)
-    most = MAX_FIXED_STATES if fixed else MAX_SIMPLEX_STATES // (m - 2 or 1) ** 2
-    if m > 2 and top > most:
-        raise InputError(
-            f"n = {n} in {m} backgrounds has {top:,} states in its top level, and the limit is {most:,}; lower n"
-        )
-    carried = digits + problem.marked * n * math.log10(3)
-    if not fixed and (work := states * max(problem.orders, 1) * carried**2) > MAX_WORK:
-        raise InputError(
-            f"{states:,} states at {carried:.0f} working digits make a size of {work:.1e}, "
-            f"past {MAX_WORK:.0e}; lower n or the digits"
-        )
-    return problem

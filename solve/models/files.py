@@ -5,12 +5,11 @@ from typing import Any
 
 from derive.errors import InputError
 from solve.inputs.storage import FilePath, check_keys, read_toml
-from solve.models.model import Model
-from solve.models.options import OPTIONS, merged_options
+from solve.models.options import OPTIONS
 
 MODEL_FORMAT = 1
 EVENT_KEYS = ("variant", "event", "scaling")
-_KEYS = ("format_version", *(key for key in OPTIONS if key != "events"), *EVENT_KEYS)
+_KEYS = ("format_version", *(key for key in OPTIONS if key not in ("events", "quantities")), *EVENT_KEYS, "quantity")
 
 
 def check_version(data: dict[str, Any], path: FilePath, newest: int) -> None:
@@ -42,6 +41,8 @@ def model_options(path: FilePath) -> dict[str, Any]:
     data = read_toml(path)
     check_version(data, path, MODEL_FORMAT)
     check_keys(data, _KEYS, str(path))
+    if "quantity" in data:
+        data["quantities"] = data.pop("quantity")
     table = {key: data.pop(key) for key in EVENT_KEYS if key in data}
     if table.keys() == {"variant"}:
         data["events"] = str(table["variant"])
@@ -52,11 +53,3 @@ def model_options(path: FilePath) -> dict[str, Any]:
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     return data
-
-
-def model_from_file(path: FilePath, changes: Mapping[str, Any]) -> Model:
-    options = merged_options(model_options(path), changes)
-    try:
-        return Model(**options)
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from None

@@ -14,6 +14,8 @@ from types import SimpleNamespace
 from typing import Any
 
 import derive
+from derive.kernel import Kernel, as_kernel, compiled
+from derive.lineages import compositions
 from solve.inputs.storage import write_atomically
 
 
@@ -63,11 +65,22 @@ def _source(structure: str) -> str:
 
 
 @lru_cache(maxsize=64)
-def _loaded(structure: str) -> SimpleNamespace:
-    namespace: dict[str, Any] = {}
-    exec(compile(_source(structure), "<coalbg generated code>", "exec"), namespace)
-    return SimpleNamespace(**namespace)
+def _loaded(structure: str) -> Kernel:
+    return as_kernel(compiled(_source(structure)))
 
 
-def kernel_for(m: int, events: Any) -> SimpleNamespace:
+def kernel_for(m: int, events: Any) -> Kernel:
     return _loaded(json.dumps([m, events], sort_keys=True))
+
+
+@lru_cache(maxsize=16)
+def _chain(events: str, n: int) -> SimpleNamespace:
+    from derive.code.chain import chain_source
+
+    counts = [state for lineages in (0, *range(2, n + 1)) for state in compositions(lineages, 2)]
+    return compiled(chain_source(derive.Derivation(events_of(2, json.loads(events))).finite, counts))
+
+
+def chain_code_for(events: Any, n: int) -> SimpleNamespace:
+    """The rates of the Moran chain, for samples of up to n genes."""
+    return _chain(json.dumps(events), n)

@@ -1,14 +1,21 @@
 """The model: a selected locus and a linked neutral one."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from solve.inputs.numbers import frequency_names
+import derive
+from derive.errors import InputError
+from derive.quantity import Quantity
+from solve.control.sizes import MAX_DIGITS
+from solve.control.stationary import stationary_density
+from solve.inputs.arrays import spread
+from solve.inputs.numbers import frequency_names, read_point, read_whole
 from solve.inputs.storage import FilePath
+from solve.models.files import model_options
 from solve.models.kernels import described, events_of, kernel_for
-from solve.models.options import OPTIONS, merged_options, plain_value, specification
+from solve.models.options import OPTIONS, Specification, merged_options, plain_value, specification
 
 
 class Model:
@@ -43,20 +50,22 @@ class Model:
         selection: Any = None,
         events: Any = None,
         parameters: Mapping[str, Any] | None = None,
+        quantities: Sequence[Quantity] | None = None,
     ) -> None:
         given = locals()
         self._options = {x: plain_value(given[x]) for x in OPTIONS if given[x] is not None and x != "events"}
         if events is not None:
             self._options["events"] = copy.deepcopy(described(events))
         self._spec = specification(self._options, kernel_for)
-        self._diffusion = self._spec.diffusion
 
     @classmethod
     def from_file(cls, path: FilePath, **changes: Any) -> "Model":
         """A model in TOML. Keyword arguments override the file."""
-        from solve.models.files import model_from_file
-
-        return model_from_file(path, changes)
+        options = merged_options(model_options(path), changes)
+        try:
+            return cls(**options)
+        except InputError as error:
+            raise type(error)(f"{path}: {error}") from None
 
     @property
     def backgrounds(self) -> tuple[str, ...]:
@@ -76,9 +85,7 @@ class Model:
         """Whether the frequency process is reversible, decided symbolically."""
         if len(self._spec.names) == 2:
             return True
-        from derive import Derivation
-
-        return Derivation(self._events()).stationary.is_reversible(self._symbolic_values())
+        return derive.Derivation(events_in(self)).stationary.is_reversible(symbolic_values(self))
 
     def replace(self, **changes: Any) -> "Model":
         """A model that differs in these options."""
@@ -86,9 +93,10 @@ class Model:
 
     def density(self, p: Any, *, digits: int = 12) -> Any:
         """The stationary density of the frequency of P. It is infinite at an end where 2 mu < 1."""
-        from solve.results.density import density_at
-
-        return density_at(self, p, digits)
+        if len(self.backgrounds) > 2:
+            raise InputError("the stationary density is computed for two backgrounds; averages over it work for more")
+        points, digits = spread(p, lambda x: read_point(2, x)[0]), read_whole("digits", digits, 1, MAX_DIGITS)
+        return points.shaped(stationary_density(self._spec.diffusion, points.items, digits))
 
     def __repr__(self) -> str:
         shown = {key: "..." if key == "events" and not isinstance(x, str) else x for key, x in self._options.items()}
@@ -106,29 +114,40 @@ class Model:
     def __setstate__(self, options: dict[str, Any]) -> None:
         vars(self).update(vars(Model(**options)))
 
-    def _neutral_rate(self, nu: Any) -> tuple[str, Fraction]:
-        """As given, and scaled."""
-        nu = self._options.get("nu") if nu is None else plain_value(nu)
-        return nu, self._spec.neutral_rate(nu)
 
-    def _events(self) -> Any:
-        return events_of(len(self._spec.names), self._options.get("events", "paper"))
+# What the rest of the package needs of a model, and its users do not.
 
-    def _symbolic_values(self) -> dict[str, Any]:
-        """Scaled parameters and fitnesses, by the names that a derivation gives them."""
-        from derive.symbols import formula_expression, frequencies
 
-        m = len(self._spec.names)
-        names = {node.args[0]: x for node, x in zip(list(frequency_names(m).values())[-m:], frequencies(m))}
-        fitness = [formula_expression(formula, names) for formula in self._spec.fitness]
-        selection = {"s": fitness[0] - fitness[1]} if m == 2 else {f"s{i + 1}": x for i, x in enumerate(fitness)}
-        return dict(self._diffusion.parameters) | selection
+def specification_of(model: Model) -> Specification:
+    return model._spec
 
-    def _looks_per_generation(self) -> bool:
-        if self._spec.size is not None:
-            return False
-        strength, rates = self._diffusion.strength, self._diffusion.parameters
-        rare = max((rate for name, rate in rates.items() if name.startswith("mu")), default=1) <= Fraction(1, 1000)
-        return strength < 1 and (
-            ("fitness" in self._options and 0 < strength < 0.2) or (rare and rates.get("r", 0) <= 0.5)
-        )
+
+def neutral_rate(model: Model, nu: Any = None) -> tuple[str, Fraction]:
+    """As given, or else the model's own; and scaled."""
+    nu = model._options.get("nu") if nu is None else plain_value(nu)
+    return nu, model._spec.neutral_rate(nu)
+
+
+def events_in(model: Model) -> "derive.MoranModel":
+    return events_of(len(model.backgrounds), model._options.get("events", "paper"))
+
+
+def symbolic_values(model: Model) -> dict[str, Any]:
+    """Scaled parameters and fitnesses, by the names that a derivation gives them."""
+    from derive.symbols import formula_expression, frequencies
+
+    m = len(model.backgrounds)
+    names = {node.args[0]: x for node, x in zip(list(frequency_names(m).values())[-m:], frequencies(m))}
+    fitness = [formula_expression(formula, names) for formula in model._spec.fitness]
+    selection = {"s": fitness[0] - fitness[1]} if m == 2 else {f"s{i + 1}": x for i, x in enumerate(fitness)}
+    return dict(model._spec.diffusion.parameters) | selection
+
+
+def looks_per_generation(model: Model) -> bool:
+    spec = model._spec
+    if spec.size is not None:
+        return False
+    strength, rare = spec.diffusion.strength, max(spec.mutation_rates, default=1) <= Fraction(1, 1000)
+    return strength < 1 and (
+        ("fitness" in model._options and 0 < strength < 0.2) or (rare and spec.diffusion.parameters.get("r", 0) <= 0.5)
+    )

@@ -10,19 +10,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from derive.errors import InputError
+from derive.kernel import Kernel
 from derive.lineages import MAX_BACKGROUNDS
+from derive.quantity import Quantity
 from derive.syntax import Node, combine, number_node, quoted
 from solve.engines.diffusion import Diffusion
 from solve.inputs.numbers import (
     MAX_RATE,
     checked_diffusion,
     frequency_names,
+    mutation_names,
     read_fitness,
     read_mutation,
     read_number,
     read_rate,
     read_whole,
 )
+from solve.inputs.storage import check_keys
+from solve.models.events import check_use, checked_rates
 from solve.models.selection import FORMS, marginal_fitnesses, square_matrix
 from solve.numbers.decimals import exact_text
 
@@ -40,6 +45,7 @@ OPTIONS = (
     "population_size",
     "events",
     "parameters",
+    "quantities",
 )
 
 
@@ -51,6 +57,7 @@ class Specification(NamedTuple):
     diffusion: Diffusion
     fitness: list[Node]
     spelled_out: str | None
+    quantities: Mapping[str, Quantity]
 
     @property
     def time_unit(self) -> Fraction:
@@ -63,6 +70,10 @@ class Specification(NamedTuple):
             return "scaled: mu, s and r are 2N x, and nu is N x, the rates per generation; times in N generations"
         return f"rates per Wright-Fisher generation, times in generations, for diploid N = {exact_text(self.size)}"
 
+    @property
+    def mutation_rates(self) -> list[Fraction]:
+        return [rate for name, rate in self.diffusion.parameters.items() if name in mutation_names(len(self.names))]
+
     def neutral_rate(self, nu: Any) -> Fraction:
         if nu is None:
             raise InputError("the neutral mutation rate is missing; give nu, such as 0.1")
@@ -73,6 +84,8 @@ def plain_value(value: Any) -> Any:
     """Exact text, in lists and dicts: a form that JSON holds and that no caller can change later."""
     if isinstance(value, np.ndarray):
         value = value.tolist()
+    if isinstance(value, Quantity):
+        return value.description()
     if isinstance(value, list | tuple):
         return [plain_value(item) for item in value]
     if isinstance(value, Mapping):
@@ -82,7 +95,7 @@ def plain_value(value: Any) -> Any:
     return str(value)
 
 
-def specification(options: Mapping[str, Any], kernel_for: Callable[[int, Any], Any]) -> Specification:
+def specification(options: Mapping[str, Any], kernel_for: Callable[[int, Any], Kernel]) -> Specification:
     """`options` hold plain values. `kernel_for(m, events)` supplies the generated code."""
     backgrounds, size = _background_names(options), None
     if "population_size" in options:
@@ -92,20 +105,27 @@ def specification(options: Mapping[str, Any], kernel_for: Callable[[int, Any], A
                 f"the population size is {quoted(options['population_size'])}; use a diploid N from 1 to 1e15"
             )
     m, scale = len(backgrounds), 2 * size if size else Fraction(1)
-    rates = read_mutation(m, _mutation_rates(options, m), scale) | {"r": read_rate("r", options.get("r", 0), scale)}
+    rates = {"r": read_rate("r", options.get("r", 0), scale)}
+    events = options.get("events", "paper")
+    # Events of one's own may have other mutation than the paper's.
+    own_mutation = not isinstance(events, str) and not mutation_names(m) & kernel_for(m, events).IN_EVENTS
+    if not own_mutation or options.keys() & {"mu", "mu1", "mu2", "mutation"}:
+        rates |= read_mutation(m, _mutation_rates(options, m), scale)
     read_rate("nu", options.get("nu", 0), size or 1)
 
     names = frequency_names(m)
     own = {unicodedata.normalize("NFKC", f"p_{name}"): names[f"p{i + 1}"] for i, name in enumerate(backgrounds)}
     names |= {name: node for name, node in own.items() if name.isidentifier()}
-    named = _named_values(options.get("parameters", {}), reserved={*rates, *names, *OPTIONS})
+    named = _named_values(
+        options.get("parameters", {}), reserved={*mutation_names(m), *names, *OPTIONS} - {"quantities"}
+    )
     names |= {name: number_node(value) for name, value in named.items()}
     formulas, spelled_out = marginal_fitnesses(options, m)
     fitness = [read_fitness(label, formula, names) for label, formula in formulas]
     if scale != 1:
         fitness = [combine("mul", number_node(scale), formula) for formula in fitness]
 
-    kernel = kernel_for(m, options.get("events", "paper"))
+    kernel = kernel_for(m, events)
     for name, value in named.items():
         if name in kernel.PARAMETERS:
             rates[name] = value * scale if kernel.PARAMETERS[name] == "1" else value
@@ -114,9 +134,11 @@ def specification(options: Mapping[str, Any], kernel_for: Callable[[int, Any], A
         elif not any(re.search(rf"\b{name}\b", str(formula)) for _, formula in formulas):
             raise InputError(f"neither the events nor the selection use the parameter {name}; drop or rename it")
     diffusion = checked_diffusion(kernel, rates, fitness)
-    if "events" in options:
-        _check_signs(diffusion)
-    return Specification(backgrounds, size, diffusion, fitness, spelled_out)
+    if events != "paper":
+        check_use(kernel, rates, fitness)
+        diffusion = checked_rates(diffusion)
+    quantities = own_quantities(options.get("quantities", []))
+    return Specification(backgrounds, size, diffusion, fitness, spelled_out, quantities)
 
 
 def merged_options(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -188,11 +210,19 @@ def _named_values(parameters: Any, reserved: set[str]) -> dict[str, Fraction]:
     return {name: read_number(name, value) for name, value in parameters.items()}
 
 
-def _check_signs(diffusion: Diffusion) -> None:
-    """A user's events and parameters may combine into a negative rate."""
-    m = diffusion.m
-    corners = np.eye(m, dtype=int)
-    for weights in np.vstack([np.ones(m, dtype=int), 1 + 1000 * corners, 1000 - 999 * corners]).tolist():
-        x = [Fraction(weight, sum(weights)) for weight in weights]
-        if min(diffusion.kernel.jump_rates(x, [0] * m, diffusion.parameters).values()) < 0:
-            raise InputError("these parameters give a lineage a negative rate of jumping; correct their signs")
+def own_quantities(descriptions: object) -> dict[str, Quantity]:
+    if not isinstance(descriptions, list) or not all(isinstance(x, dict) for x in descriptions):
+        raise InputError("quantities must be a list of Quantity objects, or [[quantity]] tables in a file")
+    found: dict[str, Quantity] = {}
+    for position, description in enumerate(descriptions, start=1):
+        quantity = quantity_from(description, f"quantity {position}")
+        if found.setdefault(quantity.name, quantity) is not quantity:
+            raise InputError(f"two quantities are named {quantity.name}; rename one")
+    return found
+
+
+def quantity_from(description: Mapping[str, str], place: str) -> Quantity:
+    check_keys(description, ("name", "reward", "killing"), place)
+    if "name" not in description:
+        raise InputError(f"{place} has no name; add one")
+    return Quantity(**description)

@@ -19,6 +19,7 @@ from flint import ctx as flint_context
 
 Array = Any
 Scalar = Any
+Matrix = Any
 BITS_PER_DIGIT = math.log2(10)
 _FLINT_LOCK = threading.RLock()
 if hasattr(os, "register_at_fork"):
@@ -63,6 +64,10 @@ def balls(values: Array) -> Array:
     return objects(map(ball, np.ravel(values)), np.shape(values))
 
 
+def is_complex(values: Array) -> bool:
+    return values.dtype.kind == "c" or isinstance(values.flat[0], acb)
+
+
 def midpoint(value: arb) -> Fraction:
     mantissa, exponent = map(int, value.mid().man_exp())
     return Fraction(mantissa << exponent) if exponent >= 0 else Fraction(mantissa, 1 << -exponent)
@@ -75,6 +80,11 @@ def log2_size(value: Scalar) -> float:
         return math.inf
     mantissa, exponent = map(int, size.man_exp())
     return math.log2(mantissa) + exponent if mantissa else -math.inf
+
+
+def add_log2(a: float, b: float) -> float:
+    """The base-2 logarithm of 2^a + 2^b."""
+    return max(a, b) + math.log2(1 + 2 ** -abs(a - b)) if math.isfinite(a - b) else max(a, b)
 
 
 class Hardware:

@@ -6,29 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solve.numbers.arithmetic import Arithmetic, Array, Multiprecision, as_doubles
+from solve.numbers.arithmetic import Array, Multiprecision, as_doubles
 from solve.numbers.blocks import Algebra, DoubleAlgebra, PreciseAlgebra
+from solve.numbers.effort import Effort, IllConditioned
 
 Solver = Callable[[Array], Array]
 # One residual is trusted alone only if its correction is this small (a base-2 logarithm, like every size here).
 _CLEAN_START = -36
 _USELESS_CONTRACTION = -7
-
-
-class Effort(NamedTuple):
-    """What one run is to aim for: truncation errors near 10^-resolution and rounding errors near 2^goal.
-
-    Averages let the errors of improbable states pass, unless `rare_states` is set.
-    """
-
-    resolution: float
-    arithmetic: Arithmetic
-    goal: float
-    rare_states: bool = False
-
-
-class IllConditioned(Exception):
-    """The working precision cannot solve this system."""
 
 
 class LinearSystem(NamedTuple):

@@ -46,6 +46,10 @@ class Table(NamedTuple):
         return rf"{latex_text(self.title)} $$\begin{{array}}{{{'l' * len(lines[0])}}} {body} \end{{array}}$$"
 
 
+def error_line(bound: str) -> Table:
+    return Table(f"Error at most {bound}", (), ())
+
+
 def _html_text(text: str) -> str:
     # Jupyter would set what stands between dollars as mathematics.
     return html.escape(text).replace("$", "<span>$</span>")
@@ -146,3 +150,8 @@ class ShownByReport:
 
     def _repr_latex_(self) -> str:
         return self._report().latex()
+
+
+def report_of(shown: ShownByReport, *arguments: object) -> Report:
+    """For the command, which prints what an object would."""
+    return shown._report(*arguments)

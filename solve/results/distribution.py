@@ -15,7 +15,7 @@ from solve.models.model import Model
 from solve.numbers.arithmetic import Array, ball, flint_precision, objects
 from solve.numbers.decimals import Printer, as_mpf, bound_text, decimal_text, point_text, trimmed
 from solve.reports.progress import progress_bar
-from solve.reports.report import Report, ShownByReport, Table
+from solve.reports.report import Report, ShownByReport, Table, error_line
 from solve.results.request import Request
 from solve.results.tabulate import state_key
 
@@ -42,8 +42,8 @@ class Distribution(ShownByReport):
             raise InputError("this model is not reversible, so its distribution is out of reach; ask tmrca for moments")
         self._sample = None if state is None else read_sample(request.m, n, state)
         self._point = None if p is None else read_point(request.m, p)
-        self._law = CoalescenceTime(model._diffusion, n, digits, request.fixed, progress_bar)
-        self._unit, self._largest_error = model._spec.time_unit, arb(0)
+        self._law = CoalescenceTime(request.spec.diffusion, n, digits, request.fixed, progress_bar)
+        self._unit, self._largest_error = request.spec.time_unit, arb(0)
 
     @property
     def units(self) -> str:
@@ -71,13 +71,14 @@ class Distribution(ShownByReport):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The density, as far as the 99% quantile. Returns the axes."""
-        from solve.results.plots import axes, time_label
+        from solve.reports.figures import axes
+        from solve.results.plots import time_label
 
         ax, last = axes(ax), float(self.quantile("0.99"))
         times = np.linspace(last / 200, last, 200)
         density = self._balls("pdf", [self._read_time(t) for t in times], floor=float(self._unit) / last)
         ax.plot(times, density.astype(float))
-        ax.set(xlabel=f"time to the common ancestor ({time_label(self._request.model)})", ylabel="density")
+        ax.set(xlabel=f"time to the common ancestor ({time_label(self._request)})", ylabel="density")
         return ax
 
     def to_pandas(self, times: Any = None, quantiles: Any = None) -> Any:
@@ -149,7 +150,7 @@ class Distribution(ShownByReport):
         ]
         tables = [
             *(table for table in tables if table.rows),
-            Table(f"Error at most {bound_text(show.bound)}", (), ()),
+            error_line(bound_text(show.bound)),
         ]
         title = f"Distribution of the time to the common ancestor, {request.n} genes"
         return Report(title, data, Table("", ("function", "argument", "value", "error_estimate"), tidy), tables)

@@ -8,6 +8,8 @@ from typing import Any
 import mpmath
 from flint import arb
 
+from derive.errors import InputError
+from solve.control.iteration import IteratedGenealogy
 from solve.engines.interval.curves import Curves, exact_points
 from solve.inputs.arrays import spread
 from solve.inputs.numbers import read_point, read_sample
@@ -44,7 +46,9 @@ class Iterates(Sequence[Any]):
     """They are recomputed as far as they are read, since there may be thousands."""
 
     def __init__(self, values: Values) -> None:
-        self._values = values
+        if not isinstance(values.solver, IteratedGenealogy) or values.statistic.name != "mean":
+            raise InputError('only a mean solved with method="iteration" has iterates; ask for that')
+        self._values, self._solver = values, values.solver
         bounds, self._steps = values.solver.iterates()
         self._bounds = [math.inf, *bounds]
         self._sums: list[Curves | None] = [None]
@@ -56,7 +60,7 @@ class Iterates(Sequence[Any]):
         number = range(len(self))[index]
         if isinstance(number, range):
             return [self[k] for k in number]
-        with flint_precision(self._values.solver.curves().grid.arithmetic.bits):
+        with flint_precision(self._solver.curves().grid.arithmetic.bits):
             while len(self._sums) <= number:
                 step, last = next(self._steps)[0], self._sums[-1]
                 self._sums.append(step if last is None else last + step)

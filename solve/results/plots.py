@@ -1,64 +1,38 @@
 """Plots of results. Matplotlib is imported only with this module."""
 
-import os
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from derive.errors import InputError
 from derive.lineages import Counts, compositions
 from solve.control.genealogy import Sample
-from solve.control.routes import check_pointwise
-from solve.inputs.storage import FilePath
-from solve.models.model import Model
+from solve.control.triangle import check_triangle
+from solve.reports.figures import axes
+from solve.results.request import Request
 from solve.results.tabulate import state_label
 from solve.results.values import Values
 
-if TYPE_CHECKING:
-    from solve.results.result import Result
-
+# More curves than this repeat their colours.
 _MOST_CURVES = 11
+# The lattice on which a ternary map is drawn: 496 points give smooth contours.
 _TRIANGLE_STEPS = 30
+_DIGITS_IN_A_COLOUR = 4
 
 
-def axes(ax: Axes | None) -> Axes:
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot
-
-    return pyplot.subplots(layout="constrained")[1]
-
-
-def new_figure() -> Axes:
-    """For a file: it needs no display, and pyplot keeps no hold on it."""
-    return Figure(layout="constrained").subplots()
-
-
-def save_figure(ax: Axes, path: FilePath) -> None:
-    try:
-        ax.get_figure(root=True).savefig(path, dpi=150)  # type: ignore[union-attr]
-    except (OSError, ValueError) as error:
-        cause = error.strerror if isinstance(error, OSError) else "unknown image format"
-        raise InputError(
-            f"cannot write {os.fspath(path)}: {cause}; choose a path that ends in .png, .pdf or .svg"
-        ) from None
-
-
-def time_label(model: Model) -> str:
-    return "N generations" if model._spec.size is None else "generations"
+def time_label(request: Request) -> str:
+    return "N generations" if request.spec.size is None else "generations"
 
 
 def value_label(values: Values) -> str:
-    label, power, unit = values.statistic.label, values.statistic.time_power, time_label(values.request.model)
+    label, power, unit = values.statistic.label, values.statistic.time_power, time_label(values.request)
     return label if power == 0 else f"{label} ({unit})" if power == 1 else f"{label} ({unit})$^{{{power}}}$"
 
 
-def plot_result(result: "Result", ax: Axes | None, sample: Sample) -> Axes:
-    values, request = result._values, result._request
+def plot_values(values: Values, ax: Axes | None, sample: Sample) -> Axes:
+    request = values.request
     if values.statistic.vector:
         heights = values.average(sample).astype(float)
         ax = axes(ax)
@@ -66,47 +40,47 @@ def plot_result(result: "Result", ax: Axes | None, sample: Sample) -> Axes:
         ax.locator_params(axis="x", integer=True)
         ax.set(xlabel="genes below the branch, i", ylabel=value_label(values))
         return ax
-    states = [sample] if sample else _some_states(result.states)
-    if request.fixed is not None or (request.m > 2 and not _has_map(result)):
+    states = [sample] if sample else _some_states(tuple(compositions(request.n, request.m)))
+    if request.fixed is not None or (request.m > 2 and not _has_map(values)):
         heights = [float(values.average(state)[0]) for state in states]
         ax = axes(ax)
         ax.bar(list(map(state_label, states)), heights)
         ax.set(xlabel="types of the sample", ylabel=value_label(values))
         return ax
-    return _curves(result, ax, states, sample is None) if request.m == 2 else _ternary(result, ax, sample)
+    return _curves(values, ax, states, sample is None) if request.m == 2 else _ternary(values, ax, sample)
 
 
 def _some_states(states: tuple[Counts, ...]) -> list[Counts]:
     return [states[i] for i in np.unique(np.linspace(0, len(states) - 1, _MOST_CURVES).round().astype(int))]
 
 
-def _has_map(result: "Result") -> bool:
+def _has_map(values: Values) -> bool:
+    if values.request.m > 3:
+        return False
     try:
-        check_pointwise(result.model._diffusion, result._values.solver.problem, 1)
+        check_triangle(values.solver.diffusion, values.solver.problem)
     except InputError:
         return False
     return True
 
 
-def _curves(result: "Result", ax: Axes | None, states: list[Counts], with_mean: bool) -> Axes:
+def _curves(values: Values, ax: Axes | None, states: list[Counts], with_mean: bool) -> Axes:
     # Crowded toward the ends, where the slope is infinite.
     p = np.sin(np.pi / 2 * np.sin(np.linspace(0, np.pi / 2, 301)) ** 2) ** 2
-    curves = [result[state](p) for state in states]
+    curves = [values.doubles(state, p) for state in states]
     ax = axes(ax)
     for state, curve in zip(states, curves):
         ax.plot(p, curve, label=state_label(state))
     if with_mean:
-        ax.plot(p, result.mean(p), "k--", label="random sample")
-    ax.set(xlabel="frequency p of the allele P", ylabel=value_label(result._values), xlim=(0, 1))
+        ax.plot(p, values.doubles(None, p), "k--", label="random sample")
+    ax.set(xlabel="frequency p of the allele P", ylabel=value_label(values), xlim=(0, 1))
     ax.legend(ncols=1 + len(states) // 6)
     return ax
 
 
-def _ternary(result: "Result", ax: Axes | None, sample: Sample) -> Axes:
-    values: Any = result._values
-    if result.digits > 4:
-        # Colours show no more than this.
-        values = Values(replace(values.request, digits=4), values.statistic)
+def _ternary(values: Values, ax: Axes | None, sample: Sample) -> Axes:
+    if values.request.digits > _DIGITS_IN_A_COLOUR:
+        values = Values(replace(values.request, digits=_DIGITS_IN_A_COLOUR), values.statistic)
     steps = np.array(list(compositions(_TRIANGLE_STEPS, 3)))
     points = [tuple(Fraction(int(k), _TRIANGLE_STEPS) for k in row) for row in steps]
     heights = values.at([sample], points)[0, :, 0].astype(float)
@@ -115,7 +89,7 @@ def _ternary(result: "Result", ax: Axes | None, sample: Sample) -> Axes:
     ax = axes(ax)
     filled = ax.tricontourf(x, y, heights, levels=14)
     ax.figure.colorbar(filled, ax=ax, shrink=0.8, label=value_label(values))
-    for (a, b), name, side in zip(corners, result.model.backgrounds, (-1, -1, 1)):
+    for (a, b), name, side in zip(corners, values.request.model.backgrounds, (-1, -1, 1)):
         ax.text(a, b + 0.04 * side, name, ha="center", va="center", parse_math=False, usetex=False)
     ax.set(
         aspect="equal",

@@ -8,15 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from derive.errors import InputError
-from solve.control.routes import Point
+from derive.quantity import Quantity
+from solve.engines.diffusion import Point
 from solve.inputs.arrays import DIGITS_IN_A_DOUBLE, spread
 from solve.inputs.numbers import read_number, read_sample
-from solve.models.model import Model
+from solve.models.model import Model, specification_of
+from solve.models.options import Specification
 from solve.numbers.arithmetic import HARDWARE, Array, objects
 from solve.numbers.decimals import Printer, as_mpf, bound_text, exact_text
 from solve.reports.progress import progress_bar
-from solve.reports.report import Report, ShownByReport, Table
-from solve.results.request import Request, statistic_for
+from solve.reports.report import Report, ShownByReport, Table, error_line
+from solve.results.request import Request
+from solve.results.statistics import statistic_for
 from solve.results.tabulate import state_key
 from solve.results.values import Values
 
@@ -24,11 +27,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def equilibrium(model: Model) -> Point:
+def equilibrium(spec: Specification) -> Point:
     """Where the frequencies settle without random drift, from equal shares, to six digits."""
     from scipy.integrate import solve_ivp
 
-    diffusion, m = model._diffusion, len(model.backgrounds)
+    diffusion, m = spec.diffusion, len(spec.names)
     parameters = diffusion.numbers(HARDWARE)
 
     def shares(logs: Array) -> Array:
@@ -42,9 +45,7 @@ def equilibrium(model: Model) -> Point:
         return (drift / x[:-1] + drift.sum() / x[-1]).astype(float)
 
     calls = iter(range(50_000))
-    horizon = 1e3 / float(
-        min([Fraction(1), *(rate for name, rate in diffusion.parameters.items() if rate and name.startswith("mu"))])
-    )
+    horizon = 1e3 / float(min([Fraction(1), *filter(None, spec.mutation_rates)]))
     try:
         path = solve_ivp(
             lambda t, y: velocity(next(calls), y),
@@ -90,7 +91,8 @@ class Profile(ShownByReport):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Solid with drift, dashed at the fixed frequency. Returns the axes."""
-        from solve.results.plots import axes, value_label
+        from solve.reports.figures import axes
+        from solve.results.plots import value_label
 
         ax, vector = axes(ax), self._free.statistic.vector
         for i, (free, fixed) in enumerate(zip(*self._balls.astype(float).swapaxes(1, 2))):
@@ -105,7 +107,7 @@ class Profile(ShownByReport):
         positive = self.r[self.r > 0]
         if len(positive) and positive.max() > 50 * positive.min():
             ax.set_xscale("log") if len(positive) == len(self.r) else ax.set_xscale("symlog", linthresh=positive.min())
-        scaled = self._free.request.model._spec.size is None
+        scaled = self._free.request.spec.size is None
         ax.set(
             xlabel=f"recombination rate r ({'2N x per generation' if scaled else 'per generation'})",
             ylabel=value_label(self._free),
@@ -148,11 +150,11 @@ class Profile(ShownByReport):
         ]
         table = Table("", ("r", *["class"] * statistic.vector, "average", "fixed"), rows)
         title = f"Along the chromosome: {statistic.label}, {request.n} genes"
-        return Report(title, data, table, [table, Table(f"Error at most {data['error_estimate']}", (), ())])
+        return Report(title, data, table, [table, error_line(bound_text(show.bound))])
 
 
 def scan(
-    quantity: str,
+    quantity: Quantity | str,
     model: Model,
     r: Any,
     *,
@@ -173,7 +175,7 @@ def scan(
     if not rates:
         raise InputError("no recombination rate was given; list at least one")
     Request.checked(quantity, model, n, digits, nu, "direct", fixed_frequency)
-    point = equilibrium(model) if fixed_frequency is None else fixed_frequency
+    point = equilibrium(specification_of(model)) if fixed_frequency is None else fixed_frequency
     name, _, order = statistic.partition("moment_")
 
     def values(rate: Fraction, fixed: Any) -> Values:

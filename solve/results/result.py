@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from derive.errors import InputError
-from derive.lineages import Counts, compositions, multinomial
+from derive.lineages import Counts, compositions
 from solve.control.genealogy import Sample
 from solve.inputs.arrays import DIGITS_IN_A_DOUBLE, Arguments, spread
 from solve.inputs.numbers import read_point, read_sample
@@ -17,7 +17,10 @@ from solve.numbers.arithmetic import Array
 from solve.numbers.decimals import as_mpf
 from solve.reports.report import Report, ShownByReport
 from solve.results.iterates import Iterates
-from solve.results.request import statistic_for
+from solve.results.request import Request
+from solve.results.statistics import statistic_for
+from solve.results.stored import as_data, saved_json, values_from
+from solve.results.tabulate import tabulated
 from solve.results.values import Values
 
 if TYPE_CHECKING:
@@ -33,7 +36,11 @@ class Result(ShownByReport):
     """
 
     def __init__(self, values: Values) -> None:
-        self._values, self._request = values, values.request
+        self._values = values
+
+    @property
+    def _request(self) -> Request:
+        return self._values.request
 
     @property
     def model(self) -> Model:
@@ -90,8 +97,6 @@ class Result(ShownByReport):
     @property
     def iterates(self) -> Iterates:
         """With method="iteration": `iterates[k][state](p)`, from the zero function on."""
-        if self._request.method != "iteration" or self._values.statistic.name != "mean":
-            raise InputError('only a mean solved with method="iteration" has iterates; ask for that')
         return Iterates(self._values)
 
     @property
@@ -122,9 +127,9 @@ class Result(ShownByReport):
 
     def plot(self, ax: "Axes | None" = None, *, state: Any = None) -> "Axes":
         """Curves on [0, 1], a ternary map, or bars for a spectrum. `state` picks one sample. Returns the axes."""
-        from solve.results.plots import plot_result
+        from solve.results.plots import plot_values
 
-        return plot_result(self, ax, None if state is None else self._sample(state))
+        return plot_values(self._values, ax, None if state is None else self._sample(state))
 
     def to_pandas(self, at: Any = None) -> Any:
         """A tidy table of doubles, at the points `at` and on average."""
@@ -132,24 +137,21 @@ class Result(ShownByReport):
 
     def save(self, path: FilePath, at: Any = None) -> None:
         """JSON, with every digit of all that has been computed. `solve.load` reads it."""
-        from solve.results.archive import archived_json
+        write_text(path, saved_json(self._values, self._report(at)))
 
-        write_text(path, archived_json(self, self._report(at)))
+    def __getstate__(self) -> dict[str, object]:
+        return as_data(self._values)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        from solve.results.archive import archived, restored
-
-        return restored, (archived(self),)
+    def __setstate__(self, data: dict[str, object]) -> None:
+        self._values = values_from(data)
 
     def __repr__(self) -> str:
         known = self._values.known.get((None, None))
         average = "" if known is None or len(known) > 1 else f", average {float(known[0]):.{min(self.digits, 12)}g}"
         return f"<{self._values.statistic.label} for {self.n} genes to {self.digits} digits{average}; {self.model!r}>"
 
-    def _report(self, at: Any = None, by_types: bool = False, with_density: bool = True) -> Report:
-        from solve.results.tabulate import tabulated
-
-        return tabulated(self._values, at, by_types, with_density)
+    def _report(self, at: Any = None) -> Report:
+        return tabulated(self._values, at, with_density=True)
 
     def _statistic(self, name: str, argument: Any = None) -> "Result":
         if self._values.statistic.name != "mean":
@@ -173,7 +175,7 @@ class Result(ShownByReport):
             raise InputError("no frequency was given; pass p, or use .average or .given(state)")
         if p is None:
             return self._number(values.average(sample))
-        if values.has_curves and isinstance(p, np.ndarray) and p.dtype == float and p.ndim:
+        if values.curves is not None and isinstance(p, np.ndarray) and p.dtype == float and p.ndim:
             return self._on_array(sample, np.asarray(p))
         points = spread(p, partial(read_point, m), m if m > 2 else 1)
         if not points.items:
@@ -183,8 +185,9 @@ class Result(ShownByReport):
     def _on_array(self, sample: Sample, p: Array) -> Array:
         for outside in p[~((p >= 0) & (p <= 1))][:1]:
             read_point(2, float(outside))
-        x = p.ravel()
-        if sample is not None:
-            return self._values.doubles([sample[1]], x).reshape(p.shape)
-        chances = [float(multinomial((i, j))) * x**i * (1 - x) ** j for i, j in self.states]
-        return (self._values.doubles(slice(None), x) * chances).sum(axis=0).reshape(p.shape)
+        return self._values.doubles(sample, p.ravel()).reshape(p.shape)
+
+
+def values_of(result: Result) -> Values:
+    """The numbers behind a result, for the rest of the package."""
+    return result._values

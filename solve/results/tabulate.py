@@ -6,12 +6,12 @@ from functools import partial
 from typing import Any
 
 from derive.lineages import Counts, compositions
-from solve.control.routes import Point
 from solve.control.stationary import stationary_density
+from solve.engines.diffusion import Point
 from solve.inputs.arrays import spread
 from solve.inputs.numbers import read_point
 from solve.numbers.decimals import Printer, bound_text, point_text
-from solve.reports.report import Report, Table
+from solve.reports.report import Report, Table, error_line
 from solve.results.request import Request
 from solve.results.values import Values
 
@@ -45,7 +45,7 @@ def tabulated(values: Values, at: Any = None, by_types: bool = False, with_densi
     density = []
     if with_density and points and request.m == 2 and request.fixed is None and statistic.name == "mean":
         density = Printer(request.digits).all(
-            stationary_density(request.model._diffusion, [x[0] for x in points], request.digits)
+            stationary_density(request.spec.diffusion, [x[0] for x in points], request.digits)
         )
 
     def entry(cells: list[str]) -> Any:
@@ -82,9 +82,9 @@ def tabulated(values: Values, at: Any = None, by_types: bool = False, with_densi
     labels = list(map(state_label, states))
     tables = [_pointwise_table(where, [*labels, "mean"], columns, density, statistic.vector)] if points else []
     tables.append(_average_table([*labels[: len(given)], "average"], [*given, average], statistic.vector))
-    tables.append(Table(f"Error at most {data['error_estimate']}", (), ()))
+    tables.append(error_line(bound_text(show.bound)))
     title = f"{statistic.label[0].upper()}{statistic.label[1:]}, {request.n} genes"
-    notes = [f"Selection: {request.model._spec.spelled_out}"] if request.model._spec.spelled_out else []
+    notes = [f"Selection: {request.spec.spelled_out}"] if request.spec.spelled_out else []
     return Report(title, data, Table("", TIDY_HEADER, tidy), tables, notes)
 
 

@@ -5,34 +5,41 @@ from collections.abc import Sequence
 import numpy as np
 from flint import arb
 
-from derive.errors import InputError
-from solve.control.genealogy import Genealogy, Sample, float_values
-from solve.control.routes import Point
+from derive.lineages import compositions, multinomial
+from solve.control.choice import AnyGenealogy, genealogy_for
+from solve.control.genealogy import Sample
+from solve.control.interval import IntervalGenealogy
+from solve.engines.diffusion import Point
+from solve.engines.interval.curves import float_values
+from solve.inputs.numbers import read_point
 from solve.numbers.arithmetic import Array, ball, flint_precision, objects
 from solve.numbers.decimals import trimmed
 from solve.reports.progress import progress_bar
-from solve.results.request import Request, Statistic
+from solve.results.request import Request
+from solve.results.statistics import Statistic
 
 Place = tuple[Sample, Point | None]
+# More points than this are for a plot or an integral, and would only swell a saved result.
 _MOST_REMEMBERED_AT_ONCE = 2000
 
 
 class Values:
     """`known` maps a sample (None if random) and a point (None on average) to balls."""
 
-    def __init__(self, request: Request, statistic: Statistic, solvers: dict[int, Genealogy] | None = None) -> None:
+    def __init__(self, request: Request, statistic: Statistic, solvers: dict[int, AnyGenealogy] | None = None) -> None:
+        """`solvers`, by the number of moments, may be shared with other statistics of the request."""
         self.request, self.statistic, self.solvers = request, statistic, {} if solvers is None else solvers
         self.last_doubles: tuple[Array, Array] | None = None
         self.known: dict[Place, Array] = {}
-        self.unit = request.model._spec.time_unit**statistic.time_power
+        self.unit = request.spec.time_unit**statistic.time_power
         self.largest_error, self.covers_interval = arb(0), False
         if statistic.orders not in self.solvers:
-            self.solvers[statistic.orders] = Genealogy(
-                request.model._diffusion,
+            self.solvers[statistic.orders] = genealogy_for(
+                request.spec.diffusion,
                 request.problem(statistic.orders),
                 request.digits,
                 fixed=request.fixed,
-                iterate=request.method == "iteration",
+                method=request.method,
                 progress=progress_bar,
             )
         self.solver = self.solvers[statistic.orders]
@@ -48,18 +55,12 @@ class Values:
 
     def average(self, sample: Sample = None) -> Array:
         if (sample, None) not in self.known:
-            if self.solver.iterate and sample is None:
-                values = self.solver.integrated(self._combine)
-            else:
-                values = self.solver.average(sample, self._combine, self.statistic.floor)
-            self.known[sample, None] = self._finished(values)
+            self.known[sample, None] = self._finished(self.solver.average(sample, self._combine, self.statistic.floor))
         return self.known[sample, None]
 
     def at(self, samples: Sequence[Sample], points: Sequence[Point]) -> Array:
         """Balls by sample, point and component."""
-        if self.request.fixed is not None:
-            if any(point != self.request.fixed for point in points):
-                raise InputError("this result holds the frequency fixed; ask for its values at that frequency only")
+        if all(point == self.request.fixed for point in points):
             return np.array([[self.average(sample)] * len(points) for sample in samples])
         places = [(sample, point) for sample in samples for point in points]
         if not all(place in self.known for place in places):
@@ -71,28 +72,33 @@ class Values:
         return np.array([self.known[place] for place in places]).reshape(len(samples), len(points), -1)
 
     @property
-    def has_curves(self) -> bool:
-        """Whether the statistic is itself one of the solved functions on [0, 1]."""
-        request = self.request
-        return (
-            request.m == 2
-            and request.fixed is None
-            and self.statistic.name in ("mean", "moment")
-            and not self.statistic.vector
-        )
+    def curves(self) -> IntervalGenealogy | None:
+        """The solver, if the statistic is itself one of the functions that it has on all of [0, 1]."""
+        is_solved_for = self.statistic.name in ("mean", "moment") and not self.statistic.vector
+        return self.solver if is_solved_for and isinstance(self.solver, IntervalGenealogy) else None
 
-    def doubles(self, rows: Array | slice, frequencies: Array) -> Array:
-        if frequencies.size * self.request.n > _MOST_REMEMBERED_AT_ONCE:
-            return float_values(self.solver.curves(-1), rows, frequencies) * float(self.unit)
+    def doubles(self, sample: Sample, p: Array) -> Array:
+        """At many frequencies at once, for two backgrounds."""
+        if self.curves is None:
+            return self.at([sample], [read_point(2, x) for x in p])[0, :, 0].astype(float)
+        if sample is not None:
+            return self._on_curves(self.curves, [sample[1]], p)[0]
+        chances = [float(multinomial((i, j))) * p**i * (1 - p) ** j for i, j in compositions(self.request.n, 2)]
+        return (self._on_curves(self.curves, slice(None), p) * chances).sum(axis=0)
+
+    def _on_curves(self, solver: IntervalGenealogy, rows: list[int] | slice, p: Array) -> Array:
+        if p.size * self.request.n > _MOST_REMEMBERED_AT_ONCE:
+            return float_values(solver.curves(-1), rows, p) * float(self.unit)
         # The other states are usually wanted next, at the same points.
-        if self.last_doubles is None or not np.array_equal(self.last_doubles[0], frequencies):
-            self.last_doubles = frequencies.copy(), float_values(self.solver.curves(-1), slice(None), frequencies)
+        if self.last_doubles is None or not np.array_equal(self.last_doubles[0], p):
+            self.last_doubles = p.copy(), float_values(solver.curves(-1), slice(None), p)
         return self.last_doubles[1][rows] * float(self.unit)
 
     def error_estimate(self) -> arb:
         self.average()
-        if self.has_curves and not self.covers_interval and (self.request.n == 2 or self.solver.pointwise):
-            smallest, curves = self.solver.everywhere()[-1], self.solver.curves(-1)
+        solver = self.curves
+        if solver is not None and not self.covers_interval and (self.request.n == 2 or solver.has_values):
+            smallest, curves = solver.everywhere()[-1], solver.curves(-1)
             with flint_precision(64):
                 # The margin and the rounding that any single value gets.
                 margin = 3 * ball(curves.extremes[1].max()) / 10 ** (self.request.digits + 3)

@@ -10,13 +10,12 @@ from itertools import islice
 from typing import Any
 
 from derive.errors import CoalbgError, InputError
-from derive.quantity import QUANTITIES
-from derive.syntax import quoted
+from derive.quantity import QUANTITIES, Quantity, find_quantity
 from solve.inputs.numbers import read_whole
 from solve.inputs.storage import FilePath, check_keys
 from solve.models.kernels import described
 from solve.models.model import Model
-from solve.models.options import OPTIONS, merged_options, plain_value
+from solve.models.options import OPTIONS, merged_options, own_quantities, plain_value
 from solve.reports.progress import progress_bar
 from solve.reports.report import Table, csv_text, data_frame, inert
 from solve.sweeps.executors import dask_cluster, local_processes
@@ -78,7 +77,7 @@ def _finished(executor: Executor, tasks: dict[int, Task]) -> Iterator[tuple[int,
 
 
 def sweep(
-    quantity: str,
+    quantity: Quantity | str,
     sets: Any,
     *,
     model: Model | None = None,
@@ -97,8 +96,6 @@ def sweep(
     `output` file, an interrupted sweep resumes. Tasks run in local processes, on an `executor`, or on the Dask
     cluster of a `scheduler`.
     """
-    if quantity not in QUANTITIES:
-        raise InputError(f"unknown quantity {quoted(quantity)}; use one of {', '.join(QUANTITIES)}")
     check_keys(shared, (*OPTIONS, *REQUEST_KEYS), "sweep", "argument")
     if sum(x is not None for x in (workers, executor, scheduler)) > 1:
         raise InputError("workers, an executor and a scheduler exclude each other; keep one")
@@ -117,9 +114,14 @@ def sweep(
         model.parameters if model else {},
         shared | {"events": described(events)},
     )
+    quantity = find_quantity(quantity, own_quantities(shared.get("quantities", [])))
+    if quantity.name not in QUANTITIES:
+        shared["quantities"] = [quantity.description()]
     rows = parameter_sets(sets, shared)
     tasks = dict(
-        enumerate(tasks_for(quantity, rows, shared, None if at is None else plain_value(at), not from_file), start=1)
+        enumerate(
+            tasks_for(quantity.name, rows, shared, None if at is None else plain_value(at), not from_file), start=1
+        )
     )
 
     columns = list(dict.fromkeys(name for row in rows for name in row.cells))

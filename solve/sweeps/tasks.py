@@ -17,13 +17,18 @@ from solve.models.model import Model
 from solve.models.options import OPTIONS, merged_options, plain_value
 from solve.models.selection import FORMS
 from solve.quantities import result_for
+from solve.results.result import values_of
+from solve.results.tabulate import tabulated
 from solve.sweeps.spreadsheet import ParameterSet, column_name, read_spreadsheet
 
 MAX_ROWS = 1_000_000
 REQUEST_KEYS = ("n", "digits", "method", "fixed_frequency")
 RESULT_COLUMNS = ("quantity", "state", "p", "class", "value", "error_estimate", "units", "error")
 _LABELS = ("name", "label", "id", "note", "notes", "comment", "description")
-_COLUMNS = (*(key for key in OPTIONS if key not in ("backgrounds", "mutation", "parameters")), *REQUEST_KEYS)
+_COLUMNS = (
+    *(key for key in OPTIONS if key not in ("backgrounds", "mutation", "parameters", "quantities")),
+    *REQUEST_KEYS,
+)
 _OWN_COLUMNS = ("run", "row", *RESULT_COLUMNS)
 
 
@@ -99,7 +104,7 @@ def result_lines(task: Task) -> list[tuple[str, ...]]:
     try:
         if not fault:
             asked = {key: options.pop(key) for key in REQUEST_KEYS if key in options}
-            report = result_for(task.quantity, Model(**options), **asked)._report(task.at or [], with_density=False)
+            report = tabulated(values_of(result_for(task.quantity, Model(**options), **asked)), task.at or [])
             return [(quantity, *rest, report.data["units"], "") for quantity, _, *rest in report.tidy.rows]
     except CoalbgError as error:
         fault = str(error)

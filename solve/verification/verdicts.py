@@ -10,6 +10,7 @@ from derive.errors import InputError
 from derive.syntax import quoted
 from solve.inputs.storage import FilePath, check_keys, read_toml
 from solve.models.files import EVENT_KEYS, check_version, events_from_table
+from solve.models.options import quantity_from
 from solve.verification.layouts import CLAIMS_FORMAT, LAYOUTS, summary
 
 _CLAIM_KEYS = ("id", "statement", "kind", "formula", "state", "end", "order", "values")
@@ -59,7 +60,9 @@ def _in_file(path: FilePath) -> Iterator[Verdict]:
     place = str(path)
     try:
         events = events_from_table(data, data.get("backgrounds", 2))
-        derivation = Derivation(events, quantity=str(data.get("quantity", "identity")), n=data.get("n", 2))
+        named = data.get("quantity", "identity")
+        quantity = quantity_from(named, "the quantity") if isinstance(named, dict) else str(named)
+        derivation = Derivation(events, quantity=quantity, n=data.get("n", 2))
         for position, claim in enumerate(claims, start=1):
             place = f"{path}, claim {position}"
             check_keys(claim, _CLAIM_KEYS, "in its table")

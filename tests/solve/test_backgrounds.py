@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import roots_jacobi
 
+from derive.quantity import SFS
 from solve import InputError, Model, PrecisionError, distribution, identity, length, sfs, tmrca
 from solve.engines.levels import Problem
 from solve.engines.simplex.moments import SimplexAverages
@@ -50,7 +51,7 @@ def test_rare_mutation_and_smooth_fitness(mu, s):
 
 @pytest.mark.parametrize(("s", "n"), [(0, 2), (0, 30), (10, 2), (100, 2)])
 def test_a_finer_run_always_has_a_higher_degree(s, n):
-    route = SimplexAverages(Model(backgrounds=3, mu=1, selection=[s, 0, 0])._diffusion, Problem(n, marked=True))
+    route = SimplexAverages(Model(backgrounds=3, mu=1, selection=[s, 0, 0])._spec.diffusion, Problem(SFS, n))
     assert all(route.degree(resolution + 3) >= route.degree(resolution) + 2 for resolution in range(3, 60))
 
 

@@ -50,7 +50,7 @@ def test_forms_of_selection(form, s):
 
 
 def test_floats_are_the_decimals_that_they_print_as():
-    assert Model(mu=0.1)._diffusion.parameters["mu1"] == Fraction(1, 10)
+    assert Model(mu=0.1)._spec.diffusion.parameters["mu1"] == Fraction(1, 10)
     model = Model(mu=Fraction(1, 3), s="p", events="gene-conversion", parameters={"g1": 1, "g2": 0.5})
     assert pickle.loads(pickle.dumps(model)) == model == Model(**model.parameters)
 
@@ -61,8 +61,11 @@ def test_files_as_people_save_them(tmp_path, encoding, line_end):
     (tmp_path / "m.toml").write_bytes(FILE.replace("\n", line_end).encode(encoding))
     model = Model.from_file(tmp_path / "m.toml")
     assert model.backgrounds == ("Réal", "B", "C")
-    assert model._diffusion.parameters["mu12"] == Fraction(3, 5)
-    assert model._diffusion.fitness == Model(backgrounds=3, mu=1, selection=[0, 1, "2.5 - 3*p1"])._diffusion.fitness
+    assert model._spec.diffusion.parameters["mu12"] == Fraction(3, 5)
+    assert (
+        model._spec.diffusion.fitness
+        == Model(backgrounds=3, mu=1, selection=[0, 1, "2.5 - 3*p1"])._spec.diffusion.fitness
+    )
 
 
 def test_a_legacy_code_page_is_read_with_a_warning(tmp_path):

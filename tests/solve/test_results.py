@@ -34,7 +34,7 @@ def test_scalars_and_arrays():
 def test_an_average_does_not_pay_for_the_pointwise_solution():
     f = length(MODEL, 5)
     assert f.average > 0 and f.error_estimate < 1e-11
-    assert not f._values.solver.pointwise
+    assert not f._values.solver.has_values
 
 
 @pytest.mark.parametrize("digits", [1, 4, 8, 12, 14, 25])

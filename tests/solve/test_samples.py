@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks import simulation
 from solve import InputError, Model, identity, length, moran_chain, scan, sfs, tmrca
+from solve.control.stationary import integrated_average
 from solve.numbers.decimals import as_mpf
 from tests.helpers import ASYMMETRIC, BALANCING, DATA, assert_digits, extrapolated
 
@@ -49,7 +50,7 @@ def test_tajimas_d_uses_the_published_constants():
 @pytest.mark.parametrize(("n", "digits", "model"), [(5, 25, SELECTED), (18, 12, Model(mu="0.01", s=300))])
 def test_adjoint_and_integrated_pointwise_averages_agree(n, digits, model):
     for result in (identity(model, "0.2", n=n, digits=digits), length(model, n, digits=digits).moment(2)):
-        assert_digits(as_mpf(result._values.solver.integrated()[-1]), result.average, digits)
+        assert_digits(as_mpf(integrated_average(result._values.solver)[-1]), result.average, digits)
 
 
 @pytest.mark.parametrize("quantity", [tmrca, sfs])

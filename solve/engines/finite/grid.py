@@ -7,7 +7,7 @@ import numpy as np
 from solve.engines.diffusion import Diffusion
 from solve.formulas.values import evaluate_in
 from solve.numbers.arithmetic import HARDWARE, Array
-from solve.numbers.refinement import Effort
+from solve.numbers.effort import Effort
 
 FINITE_EFFORT = Effort(0, HARDWARE, -48)
 

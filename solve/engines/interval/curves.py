@@ -10,8 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from solve.engines.interval.mesh import Edges
-from solve.numbers.arithmetic import HARDWARE, Arithmetic, Array
+from solve.numbers.arithmetic import HARDWARE, Arithmetic, Array, flint_precision
 from solve.numbers.legendre import Basis, legendre_values
+
+# Keeps the table of Legendre values within some tens of megabytes.
+_POINTS_AT_ONCE = 20_000
 
 
 class Grid:
@@ -52,6 +55,13 @@ def exact_points(frequencies: Sequence[Fraction], edges: Edges, arithmetic: Arit
 def float_points(frequencies: Array, edges: Edges) -> Points:
     p = frequencies * HARDWARE.one
     return Points(p, 1 - p, np.searchsorted(HARDWARE.array(edges), p, side="right"))
+
+
+def float_values(curves: "Curves", rows: Array | slice, frequencies: Array) -> Array:
+    """Doubles by state and point, quickly."""
+    with flint_precision(curves.grid.arithmetic.bits):
+        chunks = np.array_split(frequencies, 1 + len(frequencies) // _POINTS_AT_ONCE)
+        return np.hstack([curves.at(float_points(x, curves.grid.edges), HARDWARE, rows).astype(float) for x in chunks])
 
 
 def _padded_gap(fine: Array, coarse: Array) -> Array:

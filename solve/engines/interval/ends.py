@@ -90,7 +90,7 @@ class EndLevel:
     there. If not `coupled`, moves within the level are left out, as the iteration needs.
     """
 
-    def __init__(self, end: End, arrays: LevelArrays, killing: Scalar, coupled: bool) -> None:
+    def __init__(self, end: End, arrays: LevelArrays, killing: Array, coupled: bool) -> None:
         self.end, self.arithmetic = end, end.arithmetic
         self.own = own = arrays.counts[:, end.end]
         self.moves = [(group, _term_name(end.end, group.source, group.target)) for group in arrays.moves if coupled]

@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from solve.control.ladder import OutOfReach
 from solve.engines.interval.collocation import CollocationEngine, CollocationLevel
 from solve.engines.interval.curves import Curves
-from solve.engines.levels import LevelArrays, add_log2
-from solve.numbers.arithmetic import Array, Scalar, as_doubles
+from solve.engines.levels import LevelArrays
+from solve.numbers.arithmetic import Array, add_log2, as_doubles
+from solve.numbers.effort import OutOfReach
 
 MAX_ITERATIONS = 20_000
 
@@ -27,7 +27,7 @@ class IterationRecord:
 class IterationEngine(CollocationEngine):
     record: IterationRecord
 
-    def level_solver(self, arrays: LevelArrays, killing: Scalar) -> "IterationLevel":
+    def level_solver(self, arrays: LevelArrays, killing: Array) -> "IterationLevel":
         return IterationLevel(self, arrays, killing, coupled=False)
 
 
@@ -40,24 +40,24 @@ class IterationLevel(CollocationLevel):
 
     engine: IterationEngine
 
-    def steps(self, below: Curves | None, weight: int, source: Curves | None) -> Iterator[tuple[Curves, float]]:
+    def steps(self, below: Curves | None, weights: Array, source: Curves | None) -> Iterator[tuple[Curves, float]]:
         """Each step, with the base-2 logarithm of its rounding error."""
-        step, noise = super().solve(below, weight, source)
+        step, noise = super().solve(below, weights, source)
         first = size = self._size(step)
         while True:
             yield step, noise + size
             # Later steps are small beside the sum, and need fewer digits of their own.
             slack = max(0, min(first - size - 8, -self.engine.effort.goal - 40))
-            step, noise = self.forced([(group, step) for group in self.arrays.moves], slack=slack)
+            step, noise = self.forced([(group, step) for group in self.arrays.moves], weights, slack=slack)
             size = self._size(step)
 
     def _size(self, step: Curves) -> float:
         doubles, exponent = as_doubles(self.engine.arithmetic, step.samples)
         return float(np.log2(np.abs(doubles).max())) + exponent
 
-    def solve(self, below: Curves | None, weight: int, source: Curves | None) -> tuple[Curves, float]:
+    def solve(self, below: Curves | None, weights: Array, source: Curves | None) -> tuple[Curves, float]:
         arithmetic, goal = self.engine.arithmetic, self.engine.effort.goal
-        steps, bounds = self.steps(below, weight, source), [math.inf]
+        steps, bounds = self.steps(below, weights, source), [math.inf]
         total, rounding = next(steps)
         pairs: list[Array] = []
         last = samples = total.samples
@@ -76,6 +76,6 @@ class IterationLevel(CollocationLevel):
                 break
             if count >= MAX_ITERATIONS or (count > 20 and ratios.min() * MAX_ITERATIONS / 2 > goal):
                 raise OutOfReach(f"the iteration needs over {MAX_ITERATIONS} steps, which the direct method avoids")
-        self.engine.record = IterationRecord(bounds, partial(self.steps, below, weight, source))
+        self.engine.record = IterationRecord(bounds, partial(self.steps, below, weights, source))
         # A rounding error is passed on to every later step.
         return total, add_log2(bounds[-1], rounding - float(sizes.min()) + max(tail, 0) + 1)

@@ -6,8 +6,8 @@ from fractions import Fraction
 from functools import lru_cache
 from itertools import pairwise
 
-from solve.control.ladder import OutOfReach
 from solve.numbers.arithmetic import Array
+from solve.numbers.effort import OutOfReach
 
 MAX_PANELS = 600
 MAX_PANEL_DEGREE = 900

@@ -22,6 +22,7 @@ class MonomialAction:
         x, k, n = variables[:m], variables[m : 2 * m], variables[2 * m :]
         selection = [polynomial_fitness(formula, x, resolution) for formula in diffusion.fitness]
         parameters = {name: rational(value) + 0 * x[0] for name, value in diffusion.parameters.items()}
+        self.inputs = x, selection, n, parameters
         generator = diffusion.kernel.adjoint_generator(x, selection, n, parameters)
 
         # A derivative in a free frequency also lowers the last one. Everything is multiplied by `clear`.
@@ -33,13 +34,14 @@ class MonomialAction:
             action += generator["first"][i] * (slope[i] - slope[-1])
             for j in range(m - 1):
                 action += generator["second"][i][j] * (bend[i][j] - bend[i][-1] - bend[-1][j] + bend[-1][-1])
-        self.within = self._shifts(action, 2)
+        self.within = self.shifts(action, 2)
         self.jumps = {
-            key: self._shifts(rate, 0) for key, rate in diffusion.kernel.adjoint_jumps(x, selection, parameters).items()
+            key: self.shifts(rate) for key, rate in diffusion.kernel.adjoint_jumps(x, selection, parameters).items()
         }
         self.reach = max(0, *(sum(shift) for shifts in (self.within, *self.jumps.values()) for shift in shifts))
 
-    def _shifts(self, polynomial: Any, cleared: int) -> Shifts:
+    def shifts(self, polynomial: Any, cleared: int = 0) -> Shifts:
+        """Its terms by their powers of the frequencies, less the `cleared` power of each."""
         m = self.m
         shifts: Shifts = {}
         for powers, c in polynomial.terms():

@@ -24,6 +24,7 @@ class GradedSpace:
         graded = inner[0] * _RATIO ** np.arange(layers, 0, -1)
         self.edges = np.concatenate([[0], graded, inner, 1 - graded[::-1], [1]])
         falling = [max(2, round(degree * (k + 1) / (layers + 0.5))) for k in range(layers)]
+        self.inner = inner
         self.degrees = [2, *falling, *[degree] * (len(inner) - 1), *falling[::-1], 2]
         self.starts = np.cumsum([len(self.edges), *(d - 1 for d in self.degrees)])
         self.size = int(self.starts[-1])
@@ -68,10 +69,14 @@ class GradedSpace:
         """Weighted products at the quadrature points, for each overlapping pair; 1 stands for a derivative."""
         return (self.shapes[test][:, self.tests] * self.shapes[trial][:, self.trials] * self.weights[:, None]).T
 
-    def at(self, x: Array) -> Array:
+    def at(self, x: Array, derivative: int = 0) -> Array:
+        """By point and shape function."""
         panels = np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, len(self.degrees) - 1)
         values = np.zeros((len(x), self.size))
         for panel in np.unique(panels):
             left, right = self.edges[panel : panel + 2]
-            values[panels == panel] = self._shapes(panel, 2 * (x[panels == panel] - left) / (right - left) - 1, 0)
+            half = (right - left) / 2
+            values[panels == panel] = (
+                self._shapes(panel, (x[panels == panel] - left) / half - 1, derivative) / half**derivative
+            )
         return values

@@ -9,23 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from derive.kernel import Change
 from derive.lineages import multinomial
-from solve.control.ladder import OutOfReach
 from solve.engines.diffusion import Diffusion
-from solve.engines.levels import (
-    LevelArrays,
-    Problem,
-    Progress,
-    Run,
-    level_arrays,
-    sweep_levels,
-)
+from solve.engines.levels import LevelArrays, Problem, level_arrays
+from solve.engines.protocols import Integrands, Separated
 from solve.engines.simplex.action import MonomialAction, Shifts
 from solve.engines.simplex.lattice import Stencil, lattice, lowering, monomial_ratio, raising
 from solve.engines.simplex.sparse import sparse_solver
-from solve.numbers.arithmetic import HARDWARE, Array, Scalar
+from solve.numbers.arithmetic import HARDWARE, Array
 from solve.numbers.blocks import Algebra, PreciseAlgebra
-from solve.numbers.refinement import Effort, LinearSystem, Refiner, Solver
+from solve.numbers.effort import Effort, OutOfReach
+from solve.numbers.refinement import LinearSystem, Refiner, Solver
+from solve.numbers.sized import Sized
 
 MAX_MOMENTS = 700_000
 
@@ -59,7 +55,9 @@ class MomentEngine:
         self.m = action.m
         self.exponents = self.arithmetic.promoted(_face_exponents(diffusion))
         self._lowerings: dict[int, Stencil] = {}
-        self.law, self.noise = MomentLevel(self, level_arrays(self.m, 0), 0, degree + n).stationary()
+        self.law, self.noise = MomentLevel(
+            self, level_arrays(self.m, 0), self.arithmetic.array([0]), degree + n
+        ).stationary()
 
     def lowering(self, degree: int) -> Stencil:
         if degree not in self._lowerings:
@@ -93,8 +91,30 @@ class MomentEngine:
         ]
         return BernsteinMoments(self, degree, np.stack(rows))
 
-    def level_solver(self, arrays: LevelArrays, killing: Scalar) -> "MomentLevel":
+    def level_solver(self, arrays: LevelArrays, killing: Array) -> "MomentLevel":
         return MomentLevel(self, arrays, killing, self.degree)
+
+    def separated(self, integrands: Integrands, arrays: LevelArrays) -> dict[Change | None, Separated[Array]]:
+        """The integrands are exact polynomials, so the functions are monomials, each given by its powers."""
+        found = {}
+        for key, polynomial in integrands(*self.action.inputs).items():
+            shifts = self.action.shifts(polynomial)
+            factors = np.zeros((len(arrays.counts), len(shifts)), dtype=self.exponents.dtype)
+            for column, terms in enumerate(shifts.values()):
+                for c, _, of_n in terms:
+                    ways = (arrays.counts**of_n).prod(axis=1).astype(factors.dtype)
+                    factors[:, column] += ways * self.arithmetic.number(c)
+            found[key] = Separated(factors, np.array(list(shifts), dtype=int).reshape(-1, self.m))
+        return found
+
+    def integrals(self, field: BernsteinMoments, functions: Array) -> Sized:
+        total = field.moments()
+        values = np.zeros((len(total), len(functions)), dtype=total.dtype)
+        for degree in np.unique(functions.sum(axis=1)).tolist():
+            chosen = functions.sum(axis=1) == degree
+            ways = self.arithmetic.array(multinomial(tuple(row)) for row in functions[chosen].tolist())
+            values[:, chosen] = field.of_degree(degree)[:, lattice(self.m, degree).index(functions[chosen])] / ways
+        return Sized(values, np.repeat(np.abs(total)[:, None], len(functions), axis=1))
 
 
 def _face_exponents(diffusion: Diffusion) -> Array:
@@ -105,8 +125,8 @@ def _face_exponents(diffusion: Diffusion) -> Array:
 
 
 class MomentLevel:
-    def __init__(self, engine: MomentEngine, arrays: LevelArrays, killing: Scalar, degree: int) -> None:
-        self.engine, self.arrays, self.killing, self.degree = engine, arrays, killing, degree
+    def __init__(self, engine: MomentEngine, arrays: LevelArrays, killing: Array, degree: int) -> None:
+        self.engine, self.arrays, self.killing, self.degree = engine, arrays, killing[:, None], degree
         self.shape = len(arrays.counts), len(lattice(engine.m, degree))
         exponents = engine.exponents + arrays.counts.astype(engine.exponents.dtype)
         self.raisings = [raising(engine.m, degree + step, exponents) for step in range(engine.action.reach)]
@@ -146,16 +166,14 @@ class MomentLevel:
         return result.ravel()
 
     def _factorise(self, algebra: Algebra) -> Solver:
-        from scipy.sparse import csr_array, eye_array
+        from scipy.sparse import csr_array, diags_array
 
         if isinstance(algebra, PreciseAlgebra):
             raise OutOfReach("the moment equations are too ill-conditioned")
         arithmetic, (states, size) = self.engine.arithmetic, self.shape
         reads = {degree: stencil.sparse(arithmetic, states) for degree, stencil in self.within.items()}
-        killing = arithmetic.rounded(
-            np.array([self.killing], dtype=np.result_type(self.engine.exponents, np.array(self.killing)))
-        )[0]
-        reads[self.degree] = reads.get(self.degree, 0) - killing * eye_array(states * size, format="csr")
+        killing = np.broadcast_to(arithmetic.rounded(self.killing), self.shape).ravel()
+        reads[self.degree] = reads.get(self.degree, 0) - diags_array(killing, format="csr")
         for group, stencils in self.moves:
             for degree, stencil in stencils.items():
                 reads[degree] = reads.get(degree, 0) + stencil.sparse(arithmetic, states, group.rows, group.columns)
@@ -187,11 +205,11 @@ class MomentLevel:
         return self._solved(side)
 
     def solve(
-        self, below: BernsteinMoments | None, weight: int, source: BernsteinMoments | None
+        self, below: BernsteinMoments | None, weights: Array, source: BernsteinMoments | None
     ) -> tuple[BernsteinMoments, float]:
         loads = np.zeros(self.shape, dtype=self.engine.exponents.dtype) * self.killing
         if source is not None:
-            loads += source.of_degree(self.degree) * weight
+            loads += source.of_degree(self.degree) * weights[:, None]
         if below is not None:
             _add_jumps(loads, self.merges, below)
         return self._solved(-loads.ravel())
@@ -215,10 +233,10 @@ class SimplexAverages:
         least = max(self.strength / 2, self.problem.n * self.problem.marked)
         return math.ceil(0.7 * resolution + max(0.9 * math.sqrt(self.strength * resolution), least))
 
-    def run(self, effort: Effort, progress: Progress = iter, problem: Problem | None = None) -> Run:
-        problem, m, degree = problem or self.problem, self.diffusion.m, self.degree(effort.resolution)
+    def engine(self, effort: Effort) -> MomentEngine:
+        problem, m, degree = self.problem, self.diffusion.m, self.degree(effort.resolution)
         action = MonomialAction(self.diffusion, effort.resolution)
         size = len(level_arrays(m, problem.n, problem.marked).counts) * math.comb(degree + action.reach + m - 1, m - 1)
         if size > (MAX_MOMENTS if effort.arithmetic is HARDWARE else MAX_MOMENTS // 8):
             raise OutOfReach(f"the next run would have {size:,} unknowns in one level")
-        return sweep_levels(MomentEngine(self.diffusion, action, degree, problem.n, effort), problem, progress)
+        return MomentEngine(self.diffusion, action, degree, problem.n, effort)

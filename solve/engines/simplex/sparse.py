@@ -4,9 +4,9 @@ from typing import Any
 
 from numpy.linalg import norm
 
-from solve.control.ladder import OutOfReach
 from solve.numbers.arithmetic import Array
-from solve.numbers.refinement import IllConditioned, Solver
+from solve.numbers.effort import IllConditioned, OutOfReach
+from solve.numbers.refinement import Solver
 
 _ALWAYS_DIRECT = 1_500
 _KRYLOV_NUMBERS = 10**8

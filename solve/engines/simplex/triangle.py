@@ -6,27 +6,21 @@ forward drift serves backward too, which is why the model must be reversible.
 """
 
 import math
+from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq_mpoly_ctx
 
-from solve.control.ladder import OutOfReach
 from solve.engines.diffusion import Diffusion
-from solve.engines.levels import (
-    JumpGroup,
-    LevelArrays,
-    Problem,
-    Progress,
-    Run,
-    level_arrays,
-    sweep_levels,
-)
+from solve.engines.levels import JumpGroup, LevelArrays, Problem, level_arrays
+from solve.engines.protocols import Probe, Sites
 from solve.engines.simplex.elements import GradedSpace
+from solve.engines.simplex.probes import jet_on, patches
 from solve.formulas.values import as_polynomial, evaluate, rational
-from solve.numbers.arithmetic import HARDWARE, Arithmetic, Array, Scalar
-from solve.numbers.refinement import Effort
+from solve.numbers.arithmetic import HARDWARE, Arithmetic, Array
+from solve.numbers.effort import Effort, OutOfReach
 
 MAX_ELEMENT_UNKNOWNS = 450_000
 _MOST_LAYERS = 15
@@ -89,7 +83,10 @@ class TriangleEngine:
     arithmetic: Arithmetic = HARDWARE
     m, noise = 3, -40.0
 
-    def __init__(self, diffusion: Diffusion, degree: int, layers: int, widest: float, states: int) -> None:
+    def __init__(
+        self, diffusion: Diffusion, degree: int, layers: int, widest: float, states: int, near_faces: bool
+    ) -> None:
+        self.diffusion = diffusion
         kernel, parameters = diffusion.kernel, {name: float(x) for name, x in diffusion.parameters.items()}
         # Where the density vanishes on a face, no condition is needed there, and a milder weight will do.
         self.exponents = a = np.minimum(kernel.face_exponents([0.5] * 3, [0] * 3, parameters), 1)
@@ -105,6 +102,17 @@ class TriangleEngine:
         self.second = {key: self._on_grid(entry) / rest**2 for key, entry in second.items() if entry != 0}
         self.drift = [self._on_grid(entry) / rest**3 for entry in first]
         self.pairs = {key: (self.u.pairs(*key), self.v.pairs(*key)) for key in product((0, 1), repeat=2)}
+        # Without the layers that values near a face need, none are given there, and none are checked.
+        self.patches = patches(self.u, near_faces)
+
+    @cached_property
+    def sites(self) -> list[Sites]:
+        return [
+            Sites(x.frequencies, self.diffusion.selection_at(HARDWARE, x.frequencies), x.face) for x in self.patches
+        ]
+
+    def probe(self, field: Surfaces) -> Probe:
+        return Probe([jet_on(patch, self.u, self.v, field.coefficients) for patch in self.patches])
 
     def _on_grid(self, polynomial: Any) -> Array:
         """Factor by factor, so that 1 - u and 1 - v keep their digits."""
@@ -131,8 +139,8 @@ class TriangleEngine:
         hats = [np.arange(space.size) < len(space.edges) for space in (self.u, self.v)]
         return Surfaces(self, np.broadcast_to(np.outer(*hats) * 1.0, (len(arrays.counts), self.u.size, self.v.size)))
 
-    def level_solver(self, arrays: LevelArrays, killing: Scalar) -> "TriangleLevel":
-        return TriangleLevel(self, arrays, float(killing))
+    def level_solver(self, arrays: LevelArrays, killing: Array) -> "TriangleLevel":
+        return TriangleLevel(self, arrays, killing.astype(float)[:, None, None])
 
 
 class TriangleLevel:
@@ -141,7 +149,7 @@ class TriangleLevel:
     The assembled matrices lose digits to the tiny panels, so the operator itself is applied by quadrature.
     """
 
-    def __init__(self, engine: TriangleEngine, arrays: LevelArrays, killing: float) -> None:
+    def __init__(self, engine: TriangleEngine, arrays: LevelArrays, killing: Array) -> None:
         from scipy.sparse.linalg import splu
 
         self.engine, self.arrays, present = engine, arrays, arrays.counts > 0
@@ -187,10 +195,10 @@ class TriangleLevel:
             integrands[test] = integrands[test] + term * trials[trial]
         return self._preconditioned(integrands)
 
-    def solve(self, below: Surfaces | None, weight: int, source: Surfaces | None) -> tuple[Surfaces, float]:
+    def solve(self, below: Surfaces | None, weights: Array, source: Surfaces | None) -> tuple[Surfaces, float]:
         from scipy.sparse.linalg import LinearOperator, gmres
 
-        forcing = 0 if source is None else weight * source.on_grid() * self.weights
+        forcing = 0 if source is None else weights.astype(float)[:, None, None] * source.on_grid() * self.weights
         side = -self._preconditioned(
             {None: forcing + (0 if below is None else self._inflow(self.arrays.merges, below.on_grid()))}
         )
@@ -213,14 +221,15 @@ class TriangleValues:
 
     def __init__(self, diffusion: Diffusion, problem: Problem, first_resolution: float, near_faces: bool) -> None:
         self.diffusion, self.problem, self.first_resolution = diffusion, problem, first_resolution
+        self.near_faces = near_faces
         self.layers = (1.4 if near_faces else 0.8) * first_resolution
         self.widest = min(0.25, 1.2 / math.sqrt(diffusion.strength + 1))
 
-    def run(self, effort: Effort, progress: Progress = iter) -> Run:
+    def engine(self, effort: Effort) -> TriangleEngine:
         steps = math.ceil((effort.resolution - self.first_resolution) * 2 / 3)
         layers = round(self.layers) + steps
         if effort.arithmetic is not HARDWARE or layers > _MOST_LAYERS:
             raise OutOfReach("values on the triangle are limited by double precision")
         states = len(level_arrays(3, self.problem.n, self.problem.marked).counts)
-        engine = TriangleEngine(self.diffusion, round(self.first_resolution) + 2 + steps, layers, self.widest, states)
-        return sweep_levels(engine, self.problem, progress)
+        degree = round(self.first_resolution) + 2 + steps
+        return TriangleEngine(self.diffusion, degree, layers, self.widest, states, self.near_faces)

@@ -1,0 +1,71 @@
+"""Limits on the size of a request, so that one past them is refused before any work."""
+
+import math
+from fractions import Fraction
+
+from derive.errors import InputError
+from derive.lineages import count_states
+from derive.quantity import Quantity
+from solve.engines.levels import Problem
+
+# Each of these keeps a request within some tens of minutes, and a few gigabytes.
+MAX_DIGITS = 500
+MAX_SAMPLE = 500
+MAX_SPECTRUM_SAMPLE = 100
+MAX_WORK = 4 * 10**7
+MAX_SIMPLEX_STATES = 1000
+MAX_FIXED_STATES = 2000
+MAX_POINTWISE_STATES = 860
+MAX_TRIANGLE_STATES = 40
+# The triangle is solved in doubles, and its mesh loses half their digits.
+MAX_TRIANGLE_DIGITS = 8
+# Rewards beyond these would leave the range of doubles in the higher moments.
+REWARD_RANGE = Fraction(1, 10**12), 10**12
+MAX_KILLING = 10**9
+WHAT_REMAINS = "averages, for a random sample or given its types, and values at fixed frequencies are available"
+
+
+def digits_lost(problem: Problem) -> float:
+    """The spectrum is an alternating sum, whose terms reach about 3^n / 30 times its classes."""
+    return max(0, problem.n * math.log10(3) - 1.5) if problem.marked else 0
+
+
+def checked_problem(quantity: Quantity, m: int, n: int, nu: Fraction, orders: int, digits: int, fixed: bool) -> Problem:
+    problem = Problem(quantity, n, nu, 0 if quantity.discounted else orders)
+    states = count_states(m, n, problem.marked)
+    if problem.marked and n > MAX_SPECTRUM_SAMPLE:
+        raise InputError(f"the spectrum for n = {n} has {states:,} states; use n up to {MAX_SPECTRUM_SAMPLE}")
+    if n > MAX_SAMPLE:
+        raise InputError(f"n = {n} has {states:,} states; use n up to {MAX_SAMPLE}")
+    top = states - count_states(m, n - 1, problem.marked)
+    most = MAX_FIXED_STATES if fixed else MAX_SIMPLEX_STATES // (m - 2 or 1) ** 2
+    if m > 2 and top > most:
+        raise InputError(
+            f"n = {n} in {m} backgrounds has {top:,} states in its top level, and the limit is {most:,}; lower n"
+        )
+    carried = digits + problem.marked * n * math.log10(3)
+    if not fixed and (work := states * max(problem.orders, 1) * carried**2) > MAX_WORK:
+        raise InputError(
+            f"{states:,} states at {carried:.0f} working digits make a size of {work:.1e}, "
+            f"past {MAX_WORK:.0e}; lower n or the digits"
+        )
+    _check_weights(problem, m)
+    return problem
+
+
+def _check_weights(problem: Problem, m: int) -> None:
+    name, largest = problem.quantity.name, problem.largest_weight(m)
+    if problem.orders and largest == 0:
+        raise InputError(f"{name} has no reward in any state of up to {problem.n} lineages, so it is 0; raise n")
+    if largest > REWARD_RANGE[1] or 0 < largest < REWARD_RANGE[0]:
+        raise InputError(f"the largest rate of {name} lies outside 1e-12 to 1e12; rescale it")
+    if problem.largest_killing(m) > MAX_KILLING:
+        raise InputError(f"the killing rate of {name} passes {MAX_KILLING:g} in scaled units; use a smaller one")
+
+
+def check_pointwise_size(m: int, problem: Problem) -> None:
+    size, most = count_states(m, problem.n, problem.marked), MAX_POINTWISE_STATES if m == 2 else MAX_TRIANGLE_STATES
+    if size > most:
+        raise InputError(
+            f"values at a point for n = {problem.n} need {size} functions, and the limit is {most}; {WHAT_REMAINS}"
+        )
