@@ -99,7 +99,10 @@ class CoalescenceTime:
                     checked_run(check, problem._replace(discount=nodes[k]), effort)
                     for k in self.progress(range(len(nodes)))
                 ]
-                return Contour(nodes, weights, runs, max(x.noise for x in runs), max(x.excess for x in runs))
+                # Far nodes are solved less well, and count only as much as exp(z t) does at the earliest time.
+                shares = np.exp(np.minimum([float(z.real) * latest / _WINDOW for z in nodes], 0))
+                excess = float((shares * [x.excess for x in runs]).max())
+                return Contour(nodes, weights, runs, max(x.noise for x in runs), excess)
 
             self.ladders[window, pointwise] = Ladder(run, self.digits, _SPARE_DIGITS)
         return self.ladders[window, pointwise]
