@@ -13,6 +13,10 @@ class DivergentLimitError(InputError):
     """The rescaled generator has no finite limit as N grows."""
 
 
+class UnreadableError(InputError):
+    """Text is not a formula of the kind that was wanted, as opposed to one that has no finite value."""
+
+
 class PrecisionError(CoalbgError, ArithmeticError):
     """The digits asked for could not be reached. The command exits 1."""
 

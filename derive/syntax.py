@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from derive.errors import InputError
+from derive.errors import InputError, UnreadableError
 
 MAX_LENGTH = 2000
 MAX_NESTING = 100
@@ -65,7 +65,7 @@ def parse(text: str, names: Collection[str], functions: Collection[str] = ()) ->
             warnings.simplefilter("ignore")
             tree = ast.parse(source, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise InputError(
+        raise UnreadableError(
             f"cannot read {quoted(text)}; check the brackets and write every product with *, as in 16*(1/2 - p)"
         ) from None
     node = _FormulaReader(source, names, functions).value(tree, 0)
@@ -141,7 +141,7 @@ class _FormulaReader:
                 return Node("pi", ())
             case ast.Name(id=name):
                 allowed = ", ".join(x for x in self.names if "_prime" not in x) or "finite numbers"
-                raise InputError(f"unknown name {quoted(name)} in {quoted(self.source)}; use only {allowed}")
+                raise UnreadableError(f"unknown name {quoted(name)} in {quoted(self.source)}; use only {allowed}")
             case ast.UnaryOp(op=ast.UAdd(), operand=operand):
                 return self.value(operand, depth + 1)
             case ast.UnaryOp(op=ast.USub(), operand=operand):
@@ -155,7 +155,7 @@ class _FormulaReader:
                 return Node("if", (self.condition(tree, depth + 1), number_node(1), number_node(0)))
             case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):
                 return self.call(_ALIASES.get(name, name), operands, depth + 1)
-        raise InputError(
+        raise UnreadableError(
             f"{quoted(self.text(tree))} is not allowed in a formula; use numbers, + - * / ** and functions"
         )
 
@@ -164,7 +164,7 @@ class _FormulaReader:
             return self.piecewise(operands, depth)
         known = (*SMOOTH_FUNCTIONS, "abs", "min", "max", "Piecewise", *self.functions)
         if name not in known:
-            raise InputError(
+            raise UnreadableError(
                 f"unknown function {quoted(name)}; use one of {', '.join(x for x in known if '_prime' not in x)}"
             )
         values = [self.value(operand, depth) for operand in operands]

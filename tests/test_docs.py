@@ -1,6 +1,7 @@
 """The examples in the README and the manual, and the notebooks."""
 
 import doctest
+import inspect
 import re
 import shlex
 import shutil
@@ -14,8 +15,12 @@ from nbclient import NotebookClient
 import derive
 import solve
 from solve.cli import command
+from solve.finite.chains import FiniteResult
+from solve.results.distribution import Distribution
+from solve.results.profile import Profile
 from tests.helpers import EXAMPLES, ROOT
 
+EXPORTED = {name: getattr(package, name) for package in (solve, derive) for name in package.__all__}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -32,6 +37,29 @@ def pages_with(language):
 @pages_with("pycon")
 def test_python_examples(page):
     examples = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page.name, None, 0)
+    failed, tried = doctest.DocTestRunner().run(examples)
+    assert failed == 0 < tried
+
+
+def public_callables():
+    """Every function and class that the packages export, and every documented method of theirs that takes an argument."""
+    found = [x for x in EXPORTED.values() if callable(x) and not (inspect.isclass(x) and issubclass(x, Exception))]
+    classes = [*filter(inspect.isclass, found), Distribution, Profile, FiniteResult]
+    named = set(re.findall(r"[`.]([a-z]\w*)[`(]", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")))
+    methods = [getattr(kind, name) for kind in classes for name in vars(kind) if name in named]
+    found += [x for x in methods if callable(x) and set(inspect.signature(x).parameters) - {"self"}]
+    return sorted(found, key=lambda x: x.__qualname__)
+
+
+@pytest.mark.parametrize("function", public_callables(), ids=lambda x: x.__qualname__)
+def test_public_functions_document_their_parameters_with_an_example_that_runs(function, tmp_path, monkeypatch):
+    shutil.copytree(EXAMPLES, tmp_path / "docs" / "examples")
+    monkeypatch.chdir(tmp_path)
+    text = inspect.getdoc(function)
+    # Results are returned, and never built by hand.
+    parameters = set() if function is solve.Result else set(inspect.signature(function).parameters) - {"self"}
+    assert [name for name in parameters if not re.search(rf"^ +\**{name}: ", text, flags=re.MULTILINE)] == []
+    examples = doctest.DocTestParser().get_doctest(text, EXPORTED, function.__qualname__, None, 0)
     failed, tried = doctest.DocTestRunner().run(examples)
     assert failed == 0 < tried
 

@@ -30,7 +30,7 @@ class Destination:
 def _report(
     quantity: Quantity | str, options: dict[str, Any], further: Callable[[Any], list[Any]] = lambda _: []
 ) -> None:
-    from solve.quantities import result_for
+    from solve.quantities import expectation
     from solve.results.result import values_of
     from solve.results.stored import saved_json
     from solve.results.tabulate import extended, tabulated
@@ -39,7 +39,7 @@ def _report(
     at = shared.listed(options.pop("at"))
     by_types = options.pop("by_types")
     asked = {key: options.pop(key) for key in ("n", "digits", "method", "fixed_frequency") if key in options}
-    result = result_for(quantity, shared.model_from(options), **asked)
+    result = expectation(quantity, shared.model_from(options), **asked)
     others, report = further(result), tabulated(values_of(result), at, by_types, with_density=True)
     for other in others:
         report = extended(report, values_of(other), at, by_types)

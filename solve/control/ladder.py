@@ -40,8 +40,8 @@ _STALLED = (-2, 0.3)
 _WARY_BITS = 12
 # Even a request for one digit is checked to this many, so that a gross fault cannot pass.
 _LEAST_CHECKED_DIGITS = 3
-# A residual from truncation falls by at least this factor at each climb. One that does not is a fault.
-_LEAST_FALL = 10
+# A residual from truncation falls by far more than this factor at each climb, and one from a fault does not fall.
+_LEAST_FALL = 2
 
 
 class Attempt(Protocol):

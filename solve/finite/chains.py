@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from flint import arb
@@ -14,6 +14,7 @@ from derive.lineages import compositions
 from derive.quantity import Quantity
 from solve.engines.finite.grid import frequencies
 from solve.inputs.arrays import spread
+from solve.inputs.kinds import Number, Numbers, StateName
 from solve.inputs.numbers import read_point, read_sample, read_whole
 from solve.models.kernels import chain_code_for
 from solve.models.model import Model
@@ -27,6 +28,7 @@ from solve.results.tabulate import state_key, state_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 MAX_WRIGHT_FISHER_SIZE = 1000
 MAX_MORAN_SIZE = 200_000
@@ -53,11 +55,19 @@ class FiniteResult(ShownByReport):
         self.average, self.units = as_mpf(ball(self._average)), request.model.units
         self.error_estimate = as_mpf(ball(np.nanmax(self._values) * self._relative))
 
-    def __getitem__(self, state: Any) -> Array:
+    def __getitem__(self, state: StateName) -> Array:
         return self._values[read_sample(2, self._request.n, state)[1]].astype(float)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """One dot for each frequency. Returns the axes."""
+        """One dot for each frequency. Returns the axes.
+
+        Args:
+            ax: Matplotlib axes to draw on; by default new ones.
+
+        Example:
+            >>> len(moran_chain(Model(mu=1), nu=1, size=10).plot().lines)
+            3
+        """
         from solve.reports.figures import axes
 
         ax = axes(ax)
@@ -67,7 +77,7 @@ class FiniteResult(ShownByReport):
         ax.legend()
         return ax
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "DataFrame":
         return self._report([Fraction(k, len(self.p) - 1) for k in range(len(self.p))]).to_pandas()
 
     def __repr__(self) -> str:
@@ -76,12 +86,12 @@ class FiniteResult(ShownByReport):
             f"average {float(self.average):.6g}>"
         )
 
-    def _report(self, at: Any = None) -> Report:
+    def _report(self, at: Numbers | None = None) -> Report:
         request, genes, printer = self._request, len(self.p) - 1, Printer(self._request.digits)
         wanted = [Fraction(i, 10) for i in range(11)] if at is None else spread(at, lambda x: read_point(2, x)[0]).items
         copies, states = [round(x * genes) for x in wanted], list(compositions(request.n, 2))
 
-        def show(value: Any) -> str:
+        def show(value: np.longdouble) -> str:
             return "" if np.isnan(value) else printer(arb(ball(value), ball(value * self._relative)))
 
         where = [decimal_text(Fraction(k, genes), request.digits) for k in copies]
@@ -110,7 +120,7 @@ class FiniteResult(ShownByReport):
 
 
 def _checked(
-    quantity: Quantity | str, model: Model, n: Any, nu: Any, size: Any, digits: Any, most: int
+    quantity: Quantity | str, model: Model, n: int, nu: Number | None, size: int | None, digits: int, most: int
 ) -> tuple[Request, int]:
     request = Request.checked(
         quantity, model, n, read_whole("digits", digits, 1, MAX_FINITE_DIGITS), nu, "direct", None
@@ -132,10 +142,19 @@ def _conditioning() -> Iterator[None]:
         raise PrecisionError("this chain is too ill-conditioned to solve; use a smaller N, or larger rates") from None
 
 
-def wright_fisher(model: Model, nu: Any = None, *, size: int | None = None, digits: int = 10) -> FiniteResult:
-    """The identities of the Wright-Fisher recursions (1)-(2).
+def wright_fisher(model: Model, nu: Number | None = None, *, size: int | None = None, digits: int = 10) -> FiniteResult:
+    """The identities of a pair in the Wright-Fisher recursions (1)-(2).
 
-    The diploid size is the model's `population_size`; for a model in scaled units, give it as `size`.
+    Args:
+        model: The model, with two backgrounds.
+        nu: The neutral mutation rate. By default it is the model's.
+        size: The diploid N, for a model in scaled units. Otherwise it is the model's `population_size`.
+        digits: The correct significant digits.
+
+    Example:
+        >>> model = Model(population_size=50, mu="0.0005", balancing="0.16,1/2", nu="0.002")
+        >>> round(float(wright_fisher(model)["PQ"][50]), 3)
+        0.285
     """
     from solve.engines.finite.wright_fisher import solve_wright_fisher
 
@@ -150,14 +169,27 @@ def wright_fisher(model: Model, nu: Any = None, *, size: int | None = None, digi
 
 def moran_chain(
     model: Model,
-    nu: Any = None,
+    nu: Number | None = None,
     *,
     quantity: Quantity | str = "identity",
     n: int = 2,
     size: int | None = None,
     digits: int = 10,
 ) -> FiniteResult:
-    """The identity, tmrca or length of n distinct genes in the Moran model of 2N genes, scaled as in the limit."""
+    """A quantity for n distinct genes in the exact Moran model of 2N genes, scaled as in the limit.
+
+    Args:
+        model: The model, with two backgrounds.
+        nu: The neutral mutation rate. By default it is the model's.
+        quantity: A `Quantity`, or the name of one other than the spectrum.
+        n: The number of genes in the sample.
+        size: The diploid N, for a model in scaled units. Otherwise it is the model's `population_size`.
+        digits: The correct significant digits.
+
+    Example:
+        >>> round(float(moran_chain(Model(mu=1), quantity="tmrca", size=10).average), 9)
+        2.0
+    """
     from solve.engines.finite.moran import MoranChain
 
     request, size = _checked(quantity, model, read_whole("n", n, 2, MAX_MORAN_SAMPLE), nu, size, digits, MAX_MORAN_SIZE)

@@ -1,10 +1,11 @@
 """Scalars or arrays in, the same shape out: mpmath numbers for exact input, doubles for arrays of floats."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from solve.inputs.kinds import Answer, Numbers
 from solve.numbers.arithmetic import Array, objects
 from solve.numbers.decimals import as_mpf
 
@@ -12,12 +13,15 @@ from solve.numbers.decimals import as_mpf
 DIGITS_IN_A_DOUBLE = 12
 
 
-class Arguments(NamedTuple):
-    items: list[Any]
+Item = TypeVar("Item")
+
+
+class Arguments(NamedTuple, Generic[Item]):
+    items: list[Item]
     shape: tuple[int, ...]
     doubles: bool
 
-    def shaped(self, values: Array) -> Any:
+    def shaped(self, values: Array) -> Answer:
         """From balls whose first axis runs over the items."""
         shape = self.shape + values.shape[1:]
         if self.doubles:
@@ -25,7 +29,7 @@ class Arguments(NamedTuple):
         return objects(map(as_mpf, values.flat), shape)[()]
 
 
-def spread(value: Any, read: Callable[[Any], Any], width: int = 1) -> Arguments:
+def spread(value: Numbers, read: Callable[[object], Item], width: int = 1) -> Arguments[Item]:
     """If `width` is above one, each item is text or a last axis of that length."""
     if not isinstance(value, np.ndarray):
         value = np.array(value, dtype=object)

@@ -5,11 +5,10 @@ import re
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from derive.errors import InputError
+from derive.errors import InputError, UnreadableError
 from derive.kernel import Kernel
 from derive.lineages import Counts
 from derive.syntax import (
@@ -26,6 +25,7 @@ from derive.syntax import (
 from solve.engines.diffusion import Diffusion, Point
 from solve.formulas.kinks import analytic_pieces
 from solve.formulas.values import has_cases
+from solve.inputs.kinds import StateName
 
 MUTATION_RANGE = Fraction(1, 10**20), 10**4
 MAX_SELECTION = 10**5
@@ -39,22 +39,25 @@ def _short_decimal(value: str | int) -> Fraction | None:
     return Fraction(text) if re.fullmatch(r"-?[0-9]{1,30}(\.[0-9]{1,30})?", text) else None
 
 
-def read_number(name: str, value: Any) -> Fraction:
+def read_number(name: str, value: object) -> Fraction:
     """0.1 is 1/10, as text or as a float."""
     if isinstance(value, str | int) and (decimal := _short_decimal(value)) is not None:
         return decimal
     if isinstance(value, Fraction) and value.denominator.bit_length() + value.numerator.bit_length() < MAX_NUMBER_BITS:
         return value
-    if hasattr(value, "_mpf_") and value._mpf_[1] and abs(value._mpf_[2]) < MAX_NUMBER_BITS:
-        negative, mantissa, exponent, _ = value._mpf_
+    # mpmath's protocol, which the numbers of all its contexts follow, and SymPy's floats too.
+    negative, mantissa, exponent, _ = getattr(value, "_mpf_", (0, 0, 0, 0))
+    if mantissa and abs(exponent) < MAX_NUMBER_BITS:
         return Fraction(int(-mantissa if negative else mantissa)) * Fraction(2) ** int(exponent)
     try:
-        exact = isinstance(value, int | Fraction) and not isinstance(value, bool)
-        node = number_node(value) if exact else parse(str(value), ())
-    except InputError as error:
-        if any(word in str(error) for word in ("too large", "bits", "zero", "shorten")):
-            raise InputError(f"{name}: {error}") from None
+        if isinstance(value, int | Fraction) and not isinstance(value, bool):
+            node: Node | None = number_node(value)
+        else:
+            node = parse(str(value), ())
+    except UnreadableError:
         node = None
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
     if node is None or node.op != "number":
         raise InputError(
             f"{name} is {quoted(value)}, which is not a finite number; write one such as 0.05, 1/3 or 1e-8"
@@ -62,14 +65,14 @@ def read_number(name: str, value: Any) -> Fraction:
     return Fraction(node.args[0])
 
 
-def read_whole(name: str, value: Any, least: int, most: int) -> int:
+def read_whole(name: str, value: object, least: int, most: int) -> int:
     number = read_number(name, value)
     if number.denominator != 1 or not least <= number <= most:
         raise InputError(f"{name} is {quoted(value)}; use a whole number from {least} to {most}")
     return int(number)
 
 
-def read_rate(name: str, value: Any, scale: Fraction | int = 1, most: int = MAX_RATE) -> Fraction:
+def read_rate(name: str, value: object, scale: Fraction | int = 1, most: int = MAX_RATE) -> Fraction:
     """In the units of the limit generator."""
     rate = read_number(name, value) * scale
     if rate < 0:
@@ -89,7 +92,7 @@ def mutation_names(m: int) -> set[str]:
 
 
 def read_mutation(
-    m: int, rates: Mapping[tuple[int, int], tuple[str, Any]], scale: Fraction | int = 1
+    m: int, rates: Mapping[tuple[int, int], tuple[str, object]], scale: Fraction | int = 1
 ) -> dict[str, Fraction]:
     """From (label, value) for each ordered pair of backgrounds, to the generated code's parameters."""
     found = {}
@@ -114,7 +117,7 @@ def read_mutation(
     return {mutation_name(m, *pair): rate for pair, rate in found.items()}
 
 
-def read_fitness(label: str, value: Any, names: Mapping[str, Node]) -> Node:
+def read_fitness(label: str, value: object, names: Mapping[str, Node]) -> Node:
     """A number or a formula, in the engines' own names for the frequencies."""
     if isinstance(value, int | Fraction) or hasattr(value, "_mpf_"):
         return number_node(read_number(label, value))
@@ -149,9 +152,9 @@ def checked_diffusion(kernel: Kernel, parameters: Mapping[str, Fraction], fitnes
     return diffusion
 
 
-def read_point(m: int, value: Any, name: str = "p") -> Point:
+def read_point(m: int, value: object, name: str = "p") -> Point:
     """A frequency p, or all m frequencies as a sequence or as text such as 0.1:0.3:0.6."""
-    parts = value.split(":") if isinstance(value, str) else list(value) if np.ndim(value) else [value]
+    parts = value.split(":") if isinstance(value, str) else list(np.ravel(np.array(value, dtype=object)))
     point = tuple(read_number(name, part) for part in parts)
     if not all(0 <= x <= 1 for x in point):
         raise InputError(f"{name} is {quoted(value)}, outside [0, 1]; give a frequency")
@@ -165,14 +168,14 @@ def read_point(m: int, value: Any, name: str = "p") -> Point:
     return tuple(x / sum(point) for x in point)
 
 
-def read_fixed_point(m: int, value: Any) -> Point:
+def read_fixed_point(m: int, value: object) -> Point:
     point = read_point(m, value, "the fixed frequency")
     if 0 in point:
         raise InputError("a fixed frequency of 0 or 1 leaves a background empty; use one strictly between")
     return point
 
 
-def read_sample(m: int, n: int, state: Any) -> Counts:
+def read_sample(m: int, n: int, state: StateName) -> Counts:
     """Counts in each background, as a tuple or as "2,0"; with two backgrounds also letters, as in "PQ"."""
     try:
         if isinstance(state, str) and m == 2 and set(state) <= set("PQ"):

@@ -8,10 +8,10 @@ import uuid
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from derive.errors import InputError
 from derive.syntax import quoted
+from solve.inputs.kinds import Plain
 
 FilePath = str | os.PathLike[str]
 MAX_FILE_BYTES = 50_000_000
@@ -50,7 +50,7 @@ def read_text(path: FilePath) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_toml(path: FilePath) -> dict[str, Any]:
+def read_toml(path: FilePath) -> dict[str, Plain]:
     """Decimals stay text, to be read exactly."""
     text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
     try:

@@ -1,9 +1,8 @@
 """Model files, in TOML."""
 
-from collections.abc import Mapping
-from typing import Any
-
+import derive
 from derive.errors import InputError
+from solve.inputs.kinds import Options, Plain
 from solve.inputs.storage import FilePath, check_keys, read_toml
 from solve.models.options import OPTIONS
 
@@ -12,31 +11,29 @@ EVENT_KEYS = ("variant", "event", "scaling")
 _KEYS = ("format_version", *(key for key in OPTIONS if key not in ("events", "quantities")), *EVENT_KEYS, "quantity")
 
 
-def check_version(data: dict[str, Any], path: FilePath, newest: int) -> None:
+def check_version(data: dict[str, Plain], path: FilePath, newest: int) -> None:
     version = data.pop("format_version", newest)
     if type(version) is not int or not 1 <= version <= newest:
         raise InputError(f"{path} has format_version {version!r}, and this coalbg reads up to {newest}; upgrade coalbg")
 
 
-def events_from_table(data: Mapping[str, Any], m: int) -> Any:
+def events_from_table(data: Options, m: int) -> "derive.MoranModel":
     """A variant's events, with any that the table adds and its scaling. The variant "none" has no events."""
-    from derive import Event, MoranModel, moran
-
     added = data.get("event", [])
     scaling = data.get("scaling", {})
     variant = str(data.get("variant", "paper"))
     if not isinstance(added, list) or not all(isinstance(x, dict) for x in added) or not isinstance(scaling, dict):
         raise InputError("write each event as an [[event]] table, and the scaling as a [scaling] table")
-    events = [] if variant == "none" else list(moran(m, variant).events)
+    events = [] if variant == "none" else list(derive.moran(m, variant).events)
     for position, event in enumerate(added, start=1):
         check_keys(event, ("name", "rate", "dies", "born", "donor"), f"event {position}")
         if missing := {"rate", "dies", "born"} - event.keys():
             raise InputError(f"event {position} has no {min(missing)}; add it")
-        events.append(Event(**{**event, "name": str(event.get("name", f"event {position}"))}))
-    return MoranModel(events, backgrounds=m, scaling=scaling)
+        events.append(derive.Event(**{**event, "name": str(event.get("name", f"event {position}"))}))
+    return derive.MoranModel(events, backgrounds=m, scaling=scaling)
 
 
-def model_options(path: FilePath) -> dict[str, Any]:
+def model_options(path: FilePath) -> dict[str, Plain]:
     """The file's content as keyword arguments of Model."""
     data = read_toml(path)
     check_version(data, path, MODEL_FORMAT)
@@ -47,7 +44,7 @@ def model_options(path: FilePath) -> dict[str, Any]:
     if table.keys() == {"variant"}:
         data["events"] = str(table["variant"])
     elif table:
-        sized = data.get("backgrounds", data.get("mutation", 2))
+        sized: Plain = data.get("backgrounds", data.get("mutation", 2))
         try:
             data["events"] = events_from_table(table, len(sized) if isinstance(sized, list) else sized).description()
         except InputError as error:

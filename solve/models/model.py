@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING
 
 import derive
 from derive.errors import InputError
@@ -11,11 +11,15 @@ from derive.quantity import Quantity
 from solve.control.sizes import MAX_DIGITS
 from solve.control.stationary import stationary_density
 from solve.inputs.arrays import spread
+from solve.inputs.kinds import Answer, Number, Numbers, Plain
 from solve.inputs.numbers import frequency_names, read_point, read_whole
 from solve.inputs.storage import FilePath
 from solve.models.files import model_options
 from solve.models.kernels import described, events_of, kernel_for
 from solve.models.options import OPTIONS, Specification, merged_options, plain_value, specification
+
+if TYPE_CHECKING:
+    from derive.symbols import Formula
 
 
 class Model:
@@ -24,32 +28,50 @@ class Model:
     Rates are scaled: `mu1`, `mu2`, `s` and `r` are 2N times the rates per generation, and `nu` is N times. With
     `population_size` (diploid N) they are per Wright-Fisher generation instead, and times are in generations.
 
-    Mutation: `mu1` (P to Q) and `mu2` (Q to P); `mu` for all; or a `mutation` matrix, from row to column.
-    Selection: `s`, a number or a formula in p and q; `s` with dominance `h`; `directional=s`; `balancing=(s0, p0)`;
-    diploid `fitness`, as (PP, PQ, QQ) or a matrix; or `selection`, each background's marginal fitness.
-    `nu` is a default for the neutral mutation rate. `events` is a `derive.MoranModel` or a variant's name.
-    `parameters` gives values to other names, in the events or in the selection formulas.
+    Args:
+        mu1: The rate of mutation from P to Q.
+        mu2: The rate of mutation from Q to P.
+        mu: Every mutation rate.
+        mutation: A matrix of mutation rates, from row to column.
+        s: The marginal fitness of P less that of Q: a number, or a formula in p and q.
+        h: With a number `s`, the dominance in the fitnesses 1 + s : 1 + h s : 1.
+        directional: A constant s.
+        balancing: (s0, p0) in s = s0 (p0 - p).
+        fitness: Diploid fitnesses, as (PP, PQ, QQ) or a symmetric matrix.
+        selection: Each background's marginal fitness, as a number or a formula.
+        r: The recombination rate; by default 0.
+        nu: A default for the neutral mutation rate.
+        population_size: The diploid N, for rates per generation.
+        backgrounds: Their number, or their names.
+        events: A `derive.MoranModel` or a variant's name, in place of the paper's events.
+        parameters: Values for other names, in the events or in the formulas.
+        quantities: `Quantity` objects, which can then be asked for by name.
+
+    Example:
+        >>> model = Model(population_size=10_000, mu="1e-6", fitness=[0.999, 1, 0.999], r="1e-5")
+        >>> model.backgrounds, model.parameters["r"]
+        (('P', 'Q'), '1e-5')
     """
 
     def __init__(
         self,
         *,
-        mu1: Any = None,
-        mu2: Any = None,
-        mu: Any = None,
-        s: Any = None,
-        r: Any = None,
-        nu: Any = None,
-        population_size: Any = None,
-        h: Any = None,
-        directional: Any = None,
-        balancing: Any = None,
-        fitness: Any = None,
-        backgrounds: Any = None,
-        mutation: Any = None,
-        selection: Any = None,
-        events: Any = None,
-        parameters: Mapping[str, Any] | None = None,
+        mu1: Number | None = None,
+        mu2: Number | None = None,
+        mu: Number | None = None,
+        s: Number | None = None,
+        r: Number | None = None,
+        nu: Number | None = None,
+        population_size: Number | None = None,
+        h: Number | None = None,
+        directional: Number | None = None,
+        balancing: Numbers | None = None,
+        fitness: Numbers | None = None,
+        backgrounds: int | Sequence[str] | None = None,
+        mutation: Numbers | None = None,
+        selection: Numbers | None = None,
+        events: "derive.MoranModel | str | None" = None,
+        parameters: Mapping[str, Number] | None = None,
         quantities: Sequence[Quantity] | None = None,
     ) -> None:
         given = locals()
@@ -59,8 +81,17 @@ class Model:
         self._spec = specification(self._options, kernel_for)
 
     @classmethod
-    def from_file(cls, path: FilePath, **changes: Any) -> "Model":
-        """A model in TOML. Keyword arguments override the file."""
+    def from_file(cls, path: FilePath, **changes: object) -> "Model":
+        """A model in TOML.
+
+        Args:
+            path: The file.
+            **changes: Arguments of `Model`, which override the file.
+
+        Example:
+            >>> Model.from_file("docs/examples/three_alleles.toml", r=0).backgrounds
+            ('A', 'B', 'C')
+        """
         options = merged_options(model_options(path), changes)
         try:
             return cls(**options)
@@ -72,7 +103,7 @@ class Model:
         return self._spec.names
 
     @property
-    def parameters(self) -> dict[str, Any]:
+    def parameters(self) -> dict[str, Plain]:
         """The keyword arguments that rebuild this model, with numbers as exact text."""
         return copy.deepcopy(self._options)
 
@@ -87,12 +118,29 @@ class Model:
             return True
         return derive.Derivation(events_in(self)).stationary.is_reversible(symbolic_values(self))
 
-    def replace(self, **changes: Any) -> "Model":
-        """A model that differs in these options."""
+    def replace(self, **changes: object) -> "Model":
+        """A model that differs in these options. A new form of mutation or of selection displaces the old one.
+
+        Args:
+            **changes: Arguments of `Model`.
+
+        Example:
+            >>> Model(mu=1, s=2).replace(balancing="16,1/2")
+            Model(mu='1', balancing='16,1/2')
+        """
         return Model(**merged_options(self._options, changes))
 
-    def density(self, p: Any, *, digits: int = 12) -> Any:
-        """The stationary density of the frequency of P. It is infinite at an end where 2 mu < 1."""
+    def density(self, p: Numbers, *, digits: int = 12) -> Answer:
+        """The stationary density of the frequency of P. It is infinite at an end where 2 mu < 1.
+
+        Args:
+            p: A frequency, or an array of them.
+            digits: The correct significant digits.
+
+        Example:
+            >>> Model(mu=1).density([0.25, 0.5]).round(9).tolist()
+            [1.125, 1.5]
+        """
         if len(self.backgrounds) > 2:
             raise InputError("the stationary density is computed for two backgrounds; averages over it work for more")
         points, digits = spread(p, lambda x: read_point(2, x)[0]), read_whole("digits", digits, 1, MAX_DIGITS)
@@ -108,10 +156,10 @@ class Model:
     def __hash__(self) -> int:
         return hash(self._spec.names)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, Plain]:
         return self._options
 
-    def __setstate__(self, options: dict[str, Any]) -> None:
+    def __setstate__(self, options: dict[str, Plain]) -> None:
         vars(self).update(vars(Model(**options)))
 
 
@@ -122,17 +170,17 @@ def specification_of(model: Model) -> Specification:
     return model._spec
 
 
-def neutral_rate(model: Model, nu: Any = None) -> tuple[str, Fraction]:
+def neutral_rate(model: Model, nu: Number | None = None) -> tuple[str, Fraction]:
     """As given, or else the model's own; and scaled."""
     nu = model._options.get("nu") if nu is None else plain_value(nu)
-    return nu, model._spec.neutral_rate(nu)
+    return str(nu), model._spec.neutral_rate(nu)
 
 
 def events_in(model: Model) -> "derive.MoranModel":
     return events_of(len(model.backgrounds), model._options.get("events", "paper"))
 
 
-def symbolic_values(model: Model) -> dict[str, Any]:
+def symbolic_values(model: Model) -> dict[str, "Formula"]:
     """Scaled parameters and fitnesses, by the names that a derivation gives them."""
     from derive.symbols import formula_expression, frequencies
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from itertools import permutations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from derive.lineages import MAX_BACKGROUNDS
 from derive.quantity import Quantity
 from derive.syntax import Node, combine, number_node, quoted
 from solve.engines.diffusion import Diffusion
+from solve.inputs.kinds import Number, Options, Plain
 from solve.inputs.numbers import (
     MAX_RATE,
     checked_diffusion,
@@ -74,13 +75,13 @@ class Specification(NamedTuple):
     def mutation_rates(self) -> list[Fraction]:
         return [rate for name, rate in self.diffusion.parameters.items() if name in mutation_names(len(self.names))]
 
-    def neutral_rate(self, nu: Any) -> Fraction:
+    def neutral_rate(self, nu: Number | None) -> Fraction:
         if nu is None:
             raise InputError("the neutral mutation rate is missing; give nu, such as 0.1")
         return read_rate("nu", nu, self.time_unit)
 
 
-def plain_value(value: Any) -> Any:
+def plain_value(value: object) -> Plain:
     """Exact text, in lists and dicts: a form that JSON holds and that no caller can change later."""
     if isinstance(value, np.ndarray):
         value = value.tolist()
@@ -95,7 +96,7 @@ def plain_value(value: Any) -> Any:
     return str(value)
 
 
-def specification(options: Mapping[str, Any], kernel_for: Callable[[int, Any], Kernel]) -> Specification:
+def specification(options: Options, kernel_for: Callable[[int, Plain], Kernel]) -> Specification:
     """`options` hold plain values. `kernel_for(m, events)` supplies the generated code."""
     backgrounds, size = _background_names(options), None
     if "population_size" in options:
@@ -141,7 +142,7 @@ def specification(options: Mapping[str, Any], kernel_for: Callable[[int, Any], K
     return Specification(backgrounds, size, diffusion, fitness, spelled_out, quantities)
 
 
-def merged_options(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def merged_options(options: Options, changes: Options) -> dict[str, Plain]:
     """A new statement of mutation or selection displaces the old one, in whatever form that was."""
     merged, changes = dict(options), {key: value for key, value in changes.items() if value is not None}
     if changes.keys() & set(FORMS):
@@ -162,7 +163,7 @@ def merged_options(options: Mapping[str, Any], changes: Mapping[str, Any]) -> di
     return merged | changes
 
 
-def _background_names(options: Mapping[str, Any]) -> tuple[str, ...]:
+def _background_names(options: Options) -> tuple[str, ...]:
     names = options.get("backgrounds")
     if not isinstance(names, list):
         events, matrix = options.get("events"), options.get("mutation")
@@ -184,7 +185,7 @@ def _background_names(options: Mapping[str, Any]) -> tuple[str, ...]:
     return tuple(unicodedata.normalize("NFC", name) for name in names)
 
 
-def _mutation_rates(options: Mapping[str, Any], m: int) -> dict[tuple[int, int], tuple[str, Any]]:
+def _mutation_rates(options: Options, m: int) -> dict[tuple[int, int], tuple[str, Plain]]:
     pairs = [(pair[0], pair[1]) for pair in permutations(range(m), 2)]
     if "mutation" in options:
         if extra := options.keys() & {"mu", "mu1", "mu2"}:
@@ -201,7 +202,7 @@ def _mutation_rates(options: Mapping[str, Any], m: int) -> dict[tuple[int, int],
     return {pair: (key, options[key]) for pair, key in keys.items()}
 
 
-def _named_values(parameters: Any, reserved: set[str]) -> dict[str, Fraction]:
+def _named_values(parameters: Plain, reserved: set[str]) -> dict[str, Fraction]:
     if not isinstance(parameters, dict):
         raise InputError("parameters must map names to numbers, as in {g1 = 0.5}")
     for name in parameters:

@@ -1,18 +1,17 @@
 """The ways to state selection, each turned into marginal fitnesses."""
 
-from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
 
 from derive.errors import InputError
 from derive.syntax import quoted
+from solve.inputs.kinds import Options, Plain
 from solve.inputs.numbers import read_number
 from solve.numbers.decimals import exact_text
 
 FORMS = ("s", "selection", "fitness", "balancing", "directional")
 
 
-def listed(name: str, value: Any, length: int, what: str) -> list[Any]:
+def listed(name: str, value: Plain, length: int, what: str) -> list[Plain]:
     items = value.split(",") if isinstance(value, str) else value
     if not isinstance(items, list) or len(items) != length:
         found = f"has {len(items)} entries" if isinstance(items, list) else f"is {quoted(value)}"
@@ -20,12 +19,12 @@ def listed(name: str, value: Any, length: int, what: str) -> list[Any]:
     return items
 
 
-def square_matrix(name: str, value: Any, m: int) -> list[list[Any]]:
+def square_matrix(name: str, value: Plain, m: int) -> list[list[Plain]]:
     rows = listed(name, value, m, "one row for each background")
     return [listed(f"{name} row {i + 1}", row, m, "one for each background") for i, row in enumerate(rows)]
 
 
-def _fitness_matrix(value: Any, m: int, per_generation: bool) -> list[list[Fraction]]:
+def _fitness_matrix(value: Plain, m: int, per_generation: bool) -> list[list[Fraction]]:
     if m == 2 and not (isinstance(value, list) and any(isinstance(row, list) for row in value)):
         both, one, none = listed("fitness", value, 3, "those of PP, PQ and QQ")
         value = [[both, one], [one, none]]
@@ -50,7 +49,7 @@ def _fitness_matrix(value: Any, m: int, per_generation: bool) -> list[list[Fract
     return [[x / reference for x in row] for row in matrix]
 
 
-def marginal_fitnesses(options: Mapping[str, Any], m: int) -> tuple[list[tuple[str, Any]], str | None]:
+def marginal_fitnesses(options: Options, m: int) -> tuple[list[tuple[str, Plain]], str | None]:
     """A label and a formula for each background, and words that spell out a named form."""
     given = [form for form in FORMS if form in options]
     if len(given) > 1:

@@ -2,14 +2,18 @@
 
 import sys
 from collections.abc import Iterable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 Item = TypeVar("Item")
+# Shorter work would only flash a bar.
+_QUIET_SECONDS = 0.5
 
 
-def progress_bar(items: Iterable[Item], label: str = "solving", **options: Any) -> Iterable[Item]:
+def progress_bar(
+    items: Iterable[Item], label: str = "solving", total: int | None = None, initial: int = 0
+) -> Iterable[Item]:
     if not getattr(sys.stderr, "isatty", bool)():
         return items
     from tqdm import tqdm
 
-    return tqdm(items, desc=label, delay=0.5, leave=False, **options)
+    return tqdm(items, desc=label, delay=_QUIET_SECONDS, leave=False, total=total, initial=initial)

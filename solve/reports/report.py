@@ -6,13 +6,18 @@ import io
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from derive.errors import InputError
 from derive.markup import latex_text
 from derive.syntax import read_decimal
+from solve.inputs.kinds import Plain
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 RESULT_FORMAT = 1
+# A wider table would wrap in most terminals.
 _WIDEST_TABLE = 130
 
 
@@ -71,7 +76,7 @@ def csv_text(rows: Iterable[Sequence[str]]) -> str:
     return text.getvalue()
 
 
-def data_frame(header: Sequence[str], rows: Sequence[Sequence[Any]], numeric: Iterable[str]) -> Any:
+def data_frame(header: Sequence[str], rows: Sequence[Sequence[str]], numeric: Iterable[str]) -> "DataFrame":
     try:
         import pandas
     except ImportError:
@@ -87,7 +92,7 @@ class Report:
     """`data` is the JSON document, `tidy` the same numbers one to a row, and `tables` the form for people."""
 
     title: str
-    data: dict[str, Any]
+    data: dict[str, Plain]
     tidy: Table
     tables: list[Table]
     notes: list[str] = field(default_factory=list)
@@ -114,7 +119,7 @@ class Report:
     def latex(self) -> str:
         return "\n\n".join([*map(latex_text, self._heading()), *(table.latex() for table in self.tables)])
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "DataFrame":
         header, rows = self.tidy.header, self.tidy.rows
         numeric = [name for i, name in enumerate(header) if name != "state" and all(_is_number(row[i]) for row in rows)]
         frame = data_frame(header, rows, numeric)
@@ -130,7 +135,7 @@ def _is_number(cell: str) -> bool:
     return True
 
 
-def _flat(value: Any) -> str:
+def _flat(value: Plain) -> str:
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key} = {_flat(item)}" for key, item in value.items()) + "}"
     return "[" + ", ".join(map(_flat, value)) + "]" if isinstance(value, list) else " ".join(str(value).split())

@@ -1,9 +1,9 @@
 """Saved results, read back."""
 
 import json
-from typing import Any
 
 from derive.errors import InputError
+from solve.inputs.kinds import Options
 from solve.inputs.storage import FilePath, read_text
 from solve.models.files import check_version
 from solve.reports.report import RESULT_FORMAT
@@ -11,13 +11,22 @@ from solve.results.result import Result
 from solve.results.stored import values_from
 
 
-def restored(data: dict[str, Any]) -> Result:
+def restored(data: Options) -> Result:
     """Pickles of the first release name this function."""
     return Result(values_from(data))
 
 
 def load(path: FilePath) -> Result:
-    """A result saved by `Result.save`, or by a command with `--output FILE.json`."""
+    """A result saved by `Result.save`, or by a command with `--output FILE.json`.
+
+    Args:
+        path: The file.
+
+    Example:
+        >>> tmrca(Model(mu=1)).save("time.json")
+        >>> float(load("time.json").average)
+        2.0
+    """
     text = read_text(path)
     try:
         data = json.loads(text)

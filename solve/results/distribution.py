@@ -1,7 +1,7 @@
 """The distribution of the time to the common ancestor."""
 
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from flint import arb
@@ -10,6 +10,7 @@ from derive.errors import InputError
 from derive.syntax import quoted
 from solve.control.distribution import CoalescenceTime
 from solve.inputs.arrays import spread
+from solve.inputs.kinds import Answer, Numbers, StateName
 from solve.inputs.numbers import read_number, read_point, read_sample, read_whole
 from solve.models.model import Model
 from solve.numbers.arithmetic import Array, ball, flint_precision, objects
@@ -21,7 +22,9 @@ from solve.results.tabulate import state_key
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from pandas import DataFrame
 
+# Every digit and every window of times costs more nodes on the contour, each a whole solve.
 MAX_DISTRIBUTION_DIGITS = 20
 MAX_DISTRIBUTION_SAMPLE = 100
 TIME_RANGE = Fraction(1, 10**6), 10**12
@@ -30,7 +33,15 @@ TIME_RANGE = Fraction(1, 10**6), 10**12
 class Distribution(ShownByReport):
     """`cdf`, `survival`, `pdf` and `quantile` take a number or an array, in the model's units of time."""
 
-    def __init__(self, model: Model, n: Any, state: Any, p: Any, digits: Any, fixed_frequency: Any) -> None:
+    def __init__(
+        self,
+        model: Model,
+        n: int,
+        state: StateName | None,
+        p: Numbers | None,
+        digits: int,
+        fixed_frequency: Numbers | None,
+    ) -> None:
         self._arguments = model, n, state, p, digits, fixed_frequency
         n = read_whole("n", n, 2, MAX_DISTRIBUTION_SAMPLE)
         digits = read_whole("digits", digits, 1, MAX_DISTRIBUTION_DIGITS)
@@ -50,27 +61,69 @@ class Distribution(ShownByReport):
         return self._request.model.units
 
     @property
-    def error_estimate(self) -> Any:
+    def error_estimate(self) -> Answer:
         """An absolute bound for every number returned so far."""
         return as_mpf(self._largest_error)
 
-    def cdf(self, t: Any) -> Any:
-        """The probability that the sample has one ancestor by the time t."""
+    def cdf(self, t: Numbers) -> Answer:
+        """The probability that the sample has one ancestor by the time t.
+
+        Args:
+            t: A time, or an array of them.
+
+        Example:
+            >>> round(float(distribution(Model(mu=1)).cdf(2)), 6)
+            0.632121
+        """
         return self._evaluated("cdf", t)
 
-    def survival(self, t: Any) -> Any:
-        """One minus that, with its own significant digits."""
+    def survival(self, t: Numbers) -> Answer:
+        """One minus `cdf`, with its own significant digits.
+
+        Args:
+            t: A time, or an array of them.
+
+        Example:
+            >>> round(float(distribution(Model(mu=1)).survival(2)), 6)
+            0.367879
+        """
         return self._evaluated("survival", t)
 
-    def pdf(self, t: Any) -> Any:
+    def pdf(self, t: Numbers) -> Answer:
+        """The density of the time to the common ancestor.
+
+        Args:
+            t: A time, or an array of them.
+
+        Example:
+            >>> round(float(distribution(Model(mu=1)).pdf(2)), 6)
+            0.18394
+        """
         return self._evaluated("pdf", t)
 
-    def quantile(self, probability: Any) -> Any:
+    def quantile(self, probability: Numbers) -> Answer:
+        """The time by which the sample has one ancestor with this probability.
+
+        Args:
+            probability: Strictly between 0 and 1, or an array of such.
+
+        Example:
+            >>> round(float(distribution(Model(mu=1)).quantile(0.5)), 6)
+            1.386294
+        """
         levels = spread(probability, _read_probability)
         return levels.shaped(self._quantiles(levels.items))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The density, as far as the 99% quantile. Returns the axes."""
+        """The density, as far as the 99% quantile. Returns the axes.
+
+        Args:
+            ax: Matplotlib axes to draw on; by default new ones.
+
+        Example:
+            >>> distribution(Model(mu=1), digits=3).plot().get_ylabel()
+            'density'
+        """
         from solve.reports.figures import axes
         from solve.results.plots import time_label
 
@@ -81,16 +134,26 @@ class Distribution(ShownByReport):
         ax.set(xlabel=f"time to the common ancestor ({time_label(self._request)})", ylabel="density")
         return ax
 
-    def to_pandas(self, times: Any = None, quantiles: Any = None) -> Any:
+    def to_pandas(self, times: Numbers | None = None, quantiles: Numbers | None = None) -> "DataFrame":
+        """A tidy table of doubles. With neither argument it holds five quantiles.
+
+        Args:
+            times: Where to give the distribution function and the density.
+            quantiles: The probabilities whose quantiles to give.
+
+        Example:
+            >>> distribution(Model(mu=1)).to_pandas(times=[1])["function"].tolist()
+            ['cdf', 'pdf']
+        """
         return self._report(times, quantiles).to_pandas()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Distribution, self._arguments
 
     def __repr__(self) -> str:
         return f"<distribution of the time to the common ancestor of {self._request.n} genes; {self._request.model!r}>"
 
-    def _read_time(self, value: Any) -> Fraction:
+    def _read_time(self, value: object) -> Fraction:
         t = read_number("a time", value) / self._unit
         if t != 0 and not TIME_RANGE[0] <= t <= TIME_RANGE[1]:
             raise InputError(
@@ -111,11 +174,11 @@ class Distribution(ShownByReport):
     def _quantiles(self, levels: list[Fraction]) -> Array:
         return self._finished(objects(self._law.quantile(x, self._sample, self._point) for x in levels), self._unit)
 
-    def _evaluated(self, kind: str, t: Any) -> Any:
+    def _evaluated(self, kind: str, t: Numbers) -> Answer:
         times = spread(t, self._read_time)
         return times.shaped(self._balls(kind, times.items))
 
-    def _report(self, times: Any = None, quantiles: Any = None) -> Report:
+    def _report(self, times: Numbers | None = None, quantiles: Numbers | None = None) -> Report:
         request, show = self._request, Printer(self._request.digits)
         if times is None and quantiles is None:
             quantiles = ["0.05", "0.25", "0.5", "0.75", "0.95"]
@@ -156,7 +219,7 @@ class Distribution(ShownByReport):
         return Report(title, data, Table("", ("function", "argument", "value", "error_estimate"), tidy), tables)
 
 
-def _read_probability(value: Any) -> Fraction:
+def _read_probability(value: object) -> Fraction:
     probability = read_number("a probability", value)
     if not 0 < probability < 1:
         raise InputError(f"the probability {quoted(value)} has no finite quantile; use one strictly between 0 and 1")
@@ -167,13 +230,24 @@ def distribution(
     model: Model,
     n: int = 2,
     *,
-    state: Any = None,
-    p: Any = None,
+    state: StateName | None = None,
+    p: Numbers | None = None,
     digits: int = 8,
-    fixed_frequency: Any = None,
+    fixed_frequency: Numbers | None = None,
 ) -> Distribution:
     """The law of the time to the common ancestor of n genes: the solution of (23).
 
-    The sample is random unless `state` gives its types, and the frequency is stationary unless `p` gives it.
+    Args:
+        model: The model, which must be reversible.
+        n: The number of genes in the sample.
+        state: The sample's types. By default it is random.
+        p: The present frequency. By default it is stationary.
+        digits: The correct significant digits.
+        fixed_frequency: Holds the frequency here, which gives the classical structured coalescent.
+
+    Example:
+        >>> law = distribution(Model(mu="0.05", s="16*(1/2 - p)"), state="PQ", p="0.3")
+        >>> round(float(law.cdf(10)), 6)
+        0.650982
     """
     return Distribution(model, n, state, p, digits, fixed_frequency)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from derive.errors import InputError
 from derive.quantity import Quantity
 from solve.engines.diffusion import Point
 from solve.inputs.arrays import DIGITS_IN_A_DOUBLE, spread
+from solve.inputs.kinds import Number, Numbers, Options, Plain, StateName
 from solve.inputs.numbers import read_number, read_sample
 from solve.models.model import Model, specification_of
 from solve.models.options import Specification
@@ -25,6 +26,7 @@ from solve.results.values import Values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 
 def equilibrium(spec: Specification) -> Point:
@@ -68,7 +70,12 @@ class Profile(ShownByReport):
     """`values` and `fixed` hold the averages at each rate in `r`: doubles, or mpmath numbers beyond 12 digits."""
 
     def __init__(
-        self, rates: list[Fraction], free: list[Values], fixed: list[Values], state: Any, again: Callable[[], "Profile"]
+        self,
+        rates: list[Fraction],
+        free: list[Values],
+        fixed: list[Values],
+        state: StateName | None,
+        again: Callable[[], "Profile"],
     ) -> None:
         request, self._again = free[0].request, again
         self._rates, self._free, self._held = rates, free[0], fixed[0].request
@@ -77,7 +84,7 @@ class Profile(ShownByReport):
             (a.average(self._sample), b.average(self._sample))
             for a, b in progress_bar(list(zip(free, fixed)), "scanning")
         ]
-        self._balls: Any = np.array(pairs).swapaxes(0, 1)
+        self._balls: Array = np.array(pairs).swapaxes(0, 1)
         shown: Array = self._balls if self._free.statistic.vector else self._balls[..., 0]
         self.r = np.array(rates, dtype=float)
         self.values, self.fixed = (
@@ -90,7 +97,15 @@ class Profile(ShownByReport):
         self.units = request.model.units
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Solid with drift, dashed at the fixed frequency. Returns the axes."""
+        """Solid with drift, dashed at the fixed frequency. Returns the axes.
+
+        Args:
+            ax: Matplotlib axes to draw on; by default new ones.
+
+        Example:
+            >>> len(scan("tmrca", Model(mu=1), r=[0, 1]).plot().lines)
+            2
+        """
         from solve.reports.figures import axes
         from solve.results.plots import value_label
 
@@ -115,10 +130,10 @@ class Profile(ShownByReport):
         ax.legend()
         return ax
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "DataFrame":
         return self._report().to_pandas()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return self._again, ()
 
     def __repr__(self) -> str:
@@ -131,7 +146,7 @@ class Profile(ShownByReport):
         parameters = {key: x for key, x in self._held.parameters().items() if key != "r"}
         parameters |= {"state": state_key(self._sample)} if self._sample else {}
         parameters |= {"nu": statistic.argument} if isinstance(statistic.argument, str) else {}
-        data: dict[str, Any] = {
+        data: dict[str, Plain] = {
             "quantity": request.quantity,
             "statistic": statistic.name,
             "units": self.units,
@@ -156,20 +171,32 @@ class Profile(ShownByReport):
 def scan(
     quantity: Quantity | str,
     model: Model,
-    r: Any,
+    r: Numbers,
     *,
     n: int = 2,
-    nu: Any = None,
+    nu: Number | None = None,
     statistic: str = "mean",
-    state: Any = None,
+    state: StateName | None = None,
     digits: int = 12,
-    fixed_frequency: Any = None,
+    fixed_frequency: Numbers | None = None,
 ) -> Profile:
-    """The average of "identity", "tmrca", "length" or "sfs" at each recombination rate in r.
+    """A quantity's average at each recombination rate, beside its value with the frequency fixed.
 
-    `statistic` is "mean", "variance", "moment_3" and so on, "folded", "diversity", "segregating_sites" or
-    "tajimas_d". The comparison holds the frequency at `fixed_frequency`, by default where it would settle
-    without drift.
+    Args:
+        quantity: A `Quantity`, or the name of one.
+        model: The model. Its own r is not used.
+        r: The recombination rates.
+        n: The number of genes in the sample.
+        nu: The neutral mutation rate, where one is needed. By default it is the model's.
+        statistic: "mean", "variance", "moment_3" and so on, "folded", "diversity", "segregating_sites" or "tajimas_d".
+        state: The sample's types. By default it is random.
+        digits: The correct significant digits.
+        fixed_frequency: For the comparison. By default it is where the frequency settles without drift.
+
+    Example:
+        >>> profile = scan("tmrca", Model(mu="0.05", s="16*(1/2 - p)"), r=[0, 1])
+        >>> profile.values.round(4).tolist(), profile.fixed.round(4).tolist()
+        ([4.4078, 2.4161], [12.0, 2.9091])
     """
     rates = spread(r, lambda x: read_number("r", x)).items
     if not rates:
@@ -178,10 +205,17 @@ def scan(
     point = equilibrium(specification_of(model)) if fixed_frequency is None else fixed_frequency
     name, _, order = statistic.partition("moment_")
 
-    def values(rate: Fraction, fixed: Any) -> Values:
+    def values(rate: Fraction, fixed: Numbers | None) -> Values:
         request = Request.checked(quantity, model.replace(r=rate), n, digits, nu, "direct", fixed)
         return Values(request, statistic_for(request, name or "moment", order or nu))
 
-    options = {"n": n, "nu": nu, "statistic": statistic, "state": state, "digits": digits, "fixed_frequency": point}
+    options: Options = {
+        "n": n,
+        "nu": nu,
+        "statistic": statistic,
+        "state": state,
+        "digits": digits,
+        "fixed_frequency": point,
+    }
     again = partial(scan, quantity, model, rates, **options)
     return Profile(rates, [values(x, None) for x in rates], [values(x, point) for x in rates], state, again)

@@ -1,10 +1,10 @@
 """A result as plain data: the request, and every number computed so far, bit for bit."""
 
 from dataclasses import replace
-from typing import Any
 
 from flint import arb
 
+from solve.inputs.kinds import Options
 from solve.inputs.numbers import read_point, read_sample
 from solve.numbers.arithmetic import flint_precision, objects
 from solve.reports.report import Report
@@ -60,7 +60,7 @@ def saved_json(values: Values, report: Report) -> str:
     return replace(report, data=report.data | {"stored": _stored(values)}).render("json")
 
 
-def values_from(data: dict[str, Any]) -> Values:
+def values_from(data: Options) -> Values:
     """What was not stored is computed again when it is asked for."""
     request, stored = Request.from_parameters(data["quantity"], data["parameters"]), data.get("stored", {})
     values = Values(request, statistic_for(request, data["statistic"], stored.get("argument")))

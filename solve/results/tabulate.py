@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
-from typing import Any
 
 from derive.lineages import Counts, compositions
 from solve.control.stationary import stationary_density
 from solve.engines.diffusion import Point
 from solve.inputs.arrays import spread
+from solve.inputs.kinds import Numbers, Plain
 from solve.inputs.numbers import read_point
 from solve.numbers.decimals import Printer, bound_text, point_text
 from solve.reports.report import Report, Table, error_line
@@ -26,7 +26,7 @@ def state_label(counts: Counts) -> str:
     return "P" * counts[0] + "Q" * counts[1] if len(counts) == sum(counts) == 2 else state_key(counts)
 
 
-def requested_points(request: Request, at: Any) -> list[Point]:
+def requested_points(request: Request, at: Numbers | None) -> list[Point]:
     if at is not None:
         return spread(at, partial(read_point, request.m), request.m if request.m > 2 else 1).items
     if request.fixed is not None:
@@ -34,7 +34,7 @@ def requested_points(request: Request, at: Any) -> list[Point]:
     return [(Fraction(i, 10), 1 - Fraction(i, 10)) for i in range(11)] if request.m == request.n == 2 else []
 
 
-def tabulated(values: Values, at: Any = None, by_types: bool = False, with_density: bool = False) -> Report:
+def tabulated(values: Values, at: Numbers | None = None, by_types: bool = False, with_density: bool = False) -> Report:
     request, statistic = values.request, values.statistic
     points, show = requested_points(request, at), Printer(request.digits, statistic.floor)
     states = list(compositions(request.n, request.m)) if points or by_types else []
@@ -48,11 +48,11 @@ def tabulated(values: Values, at: Any = None, by_types: bool = False, with_densi
             stationary_density(request.spec.diffusion, [x[0] for x in points], request.digits)
         )
 
-    def entry(cells: list[str]) -> Any:
+    def entry(cells: list[str]) -> list[str] | str:
         return cells if statistic.vector else cells[0]
 
     keys = list(map(state_key, states))
-    data: dict[str, Any] = {
+    data: dict[str, Plain] = {
         "quantity": request.quantity,
         "statistic": statistic.name,
         "units": request.model.units,
@@ -114,7 +114,7 @@ def _average_table(labels: list[str], columns: list[list[str]], vector: bool) ->
     )
 
 
-def extended(report: Report, values: Values, at: Any, by_types: bool) -> Report:
+def extended(report: Report, values: Values, at: Numbers | None, by_types: bool) -> Report:
     """The report with a further statistic of the same request, which JSON holds under its name."""
     other = tabulated(values, at, by_types)
     shared = ("quantity", "statistic", "units", "parameters", "p")

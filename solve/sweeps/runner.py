@@ -91,10 +91,21 @@ def sweep(
 ) -> SweepTable:
     """A quantity's average, and its values `at` any points, for many parameter sets.
 
-    `sets` is a grid such as {"r": [0, 1], "mu": [0.1, 0.2]}, a list of dicts, or a CSV file. A set overrides
-    `model` and the other keywords, which are those of Model and n, digits, method and fixed_frequency. With an
-    `output` file, an interrupted sweep resumes. Tasks run in local processes, on an `executor`, or on the Dask
-    cluster of a `scheduler`.
+    Args:
+        quantity: A `Quantity`, or the name of one.
+        sets: A grid such as {"r": [0, 1], "mu": [0.1, 0.2]}, a list of dicts, a DataFrame, or a CSV file.
+        model: Holds for every set that does not override it.
+        at: Frequencies at which to give values too.
+        output: A CSV file for the table. With one, an interrupted sweep resumes.
+        overwrite: Whether to replace an output that holds something else.
+        workers: The number of local processes; by default one for each core.
+        executor: Runs the tasks, in place of local processes.
+        scheduler: The address of a Dask cluster, in place of local processes.
+        **shared: Arguments of `Model`, and n, digits, method and fixed_frequency, for every set.
+
+    Example:
+        >>> [line["value"] for line in sweep("identity", {"nu": ["0.25", "1"]}, mu="0.1", digits=6)]
+        ['0.500000', '0.200000']
     """
     check_keys(shared, (*OPTIONS, *REQUEST_KEYS), "sweep", "argument")
     if sum(x is not None for x in (workers, executor, scheduler)) > 1:

@@ -16,7 +16,7 @@ from derive.syntax import quoted
 from solve.models.model import Model
 from solve.models.options import OPTIONS, merged_options, plain_value
 from solve.models.selection import FORMS
-from solve.quantities import result_for
+from solve.quantities import expectation
 from solve.results.result import values_of
 from solve.results.tabulate import tabulated
 from solve.sweeps.spreadsheet import ParameterSet, column_name, read_spreadsheet
@@ -104,7 +104,7 @@ def result_lines(task: Task) -> list[tuple[str, ...]]:
     try:
         if not fault:
             asked = {key: options.pop(key) for key in REQUEST_KEYS if key in options}
-            report = tabulated(values_of(result_for(task.quantity, Model(**options), **asked)), task.at or [])
+            report = tabulated(values_of(expectation(task.quantity, Model(**options), **asked)), task.at or [])
             return [(quantity, *rest, report.data["units"], "") for quantity, _, *rest in report.tidy.rows]
     except CoalbgError as error:
         fault = str(error)
