@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from fractions import Fraction
 from itertools import pairwise
+from typing import NamedTuple
 
 from flint import acb, arb
 
@@ -24,16 +25,38 @@ from solve.formulas.values import (
     has_cases,
     is_linear,
 )
-from solve.numbers.arithmetic import ball, flint_precision, midpoint
+from solve.numbers.arithmetic import WORD_BITS, ball, flint_precision, midpoint
 
 # A kink misplaced by d changes a solution by d^2, so this covers the most digits that can be asked for.
 _KINK_BITS = 2200
+# A root this near to a simple fraction is taken to be that fraction. The slack allows for rounding in finding it.
+_SAME_ROOT = Fraction(1, 2 ** (_KINK_BITS - 100))
+# Simple fractions lie so much further apart than _SAME_ROOT that none is met by chance.
+_SIMPLE_DENOMINATOR = 10**60
+# A root this near to an edge is that edge. It is wider than _SAME_ROOT, since both may have moved.
+_AT_AN_EDGE = Fraction(1, 2 ** (_KINK_BITS - 200))
+# Signs are asked of boxes no narrower than NARROWEST, which needs far fewer bits than placing the root does.
+_SIGN_BITS = 128
+# A simple zero costs about two boxes for each of some 36 halvings, so this allows for dozens of zeros.
 _MOST_BOXES = 5_000
+# A share of an interval near the golden section. Its middle, or any simple fraction, may well be a double zero.
+_OFF_CENTRE = Fraction(4181, 10946)
+# Two branches meet if they differ by less than this, relatively. The bits carry 77 digits, so rounding cannot fail it.
+_LARGEST_JUMP = 1e-50
+_JUMP_BITS = 256
+
+
+class _Signed(NamedTuple):
+    """An interval on which a formula is known not to vanish."""
+
+    left: Fraction
+    right: Fraction
+    positive: bool
 
 
 def _simplest(root: Fraction) -> Fraction:
-    simple = root.limit_denominator(10**60)
-    return simple if abs(simple - root) < Fraction(1, 2 ** (_KINK_BITS - 100)) else root
+    simple = root.limit_denominator(_SIMPLE_DENOMINATOR)
+    return simple if abs(simple - root) < _SAME_ROOT else root
 
 
 def _bisected(formula: Node, left: Fraction, right: Fraction) -> Fraction:
@@ -51,34 +74,40 @@ def _sign_changes(piece: Piece) -> list[Fraction]:
         return sorted(_simplest(midpoint(root.real)) for root, _ in roots if root.imag == 0)
     except NotPolynomial:
         pass
-    with flint_precision(128):
-        waiting, signed = list(analytic_parts(piece))[::-1], []
-        for _ in range(_MOST_BOXES):
-            if not waiting:
-                break
-            left, right, formula = waiting.pop()
-            centre, half = (left + right) / 2, (right - left) / 2
-            values = box_values(formula, centre, acb(arb(0, ball(half)))).real
-            if values > 0 or values < 0:
-                signed.append((left, right, values > 0))
-            elif half > NARROWEST:
-                waiting += [Piece(centre, right, formula), Piece(left, centre, formula)]
-        else:
-            raise InputError("cannot locate the kinks of s; simplify what stands inside abs, min, max or a condition")
+    with flint_precision(_SIGN_BITS):
+        boxes = _signed_boxes(piece)
     # A zero very near an edge leaves no signed box beyond it, so the edges are asked too.
-    edges = [(x, x, bool(y > 0)) for x in piece[:2] if (y := ball_value(piece.formula, ball(x))) > 0 or y < 0]
-    boxes = sorted(signed + edges)
-    return [_simplest(_bisected(piece.formula, a[1], b[0])) for a, b in pairwise(boxes) if a[2] != b[2]]
+    for edge in (piece.left, piece.right):
+        value = ball_value(piece.formula, ball(edge))
+        if value > 0 or value < 0:
+            boxes.append(_Signed(edge, edge, bool(value > 0)))
+    gaps = [(a.right, b.left) for a, b in pairwise(sorted(boxes)) if a.positive != b.positive]
+    return [_simplest(_bisected(piece.formula, left, right)) for left, right in gaps]
+
+
+def _signed_boxes(piece: Piece) -> list[_Signed]:
+    """They cover the piece, but for narrow gaps round the zeros."""
+    waiting = list(analytic_parts(piece))[::-1]
+    signed: list[_Signed] = []
+    for _ in range(_MOST_BOXES):
+        if not waiting:
+            return signed
+        left, right, formula = waiting.pop()
+        centre, half = (left + right) / 2, (right - left) / 2
+        values = box_values(formula, centre, acb(arb(0, ball(half)))).real
+        if values > 0 or values < 0:
+            signed.append(_Signed(left, right, values > 0))
+        elif half > NARROWEST:
+            waiting += [Piece(centre, right, formula), Piece(left, centre, formula)]
+    raise InputError("cannot locate the kinks of s; simplify what stands inside abs, min, max or a condition")
 
 
 def _signs(guard: Node, left: Fraction, right: Fraction) -> Iterator[tuple[Fraction, Fraction, int]]:
     """Intervals on which a formula keeps one sign."""
     for piece in _branches(guard, left, right):
-        margin = Fraction(1, 2 ** (_KINK_BITS - 200))
-        inside = [x for x in _sign_changes(piece) if piece.left + margin < x < piece.right - margin]
+        inside = [x for x in _sign_changes(piece) if piece.left + _AT_AN_EDGE < x < piece.right - _AT_AN_EDGE]
         for a, b in pairwise([piece.left, *inside, piece.right]):
-            # Not the middle, where a double zero is likely.
-            value = ball_value(piece.formula, ball(a + (b - a) * Fraction(4181, 10946)))
+            value = ball_value(piece.formula, ball(a + (b - a) * _OFF_CENTRE))
             yield a, b, int(value > 0) - int(value < 0)
 
 
@@ -91,7 +120,11 @@ def _truths(condition: Node, left: Fraction, right: Fraction) -> Iterator[tuple[
         yield left, right, op == "and"
     else:
         for a, b, truth in _truths(args[0], left, right):
-            yield from [(a, b, truth)] if truth == (op == "or") else _truths(Node(op, args[1:]), a, b)
+            # One true operand settles an "or", and one false operand an "and".
+            if truth == (op == "or"):
+                yield a, b, truth
+            else:
+                yield from _truths(Node(op, args[1:]), a, b)
 
 
 def _branches(formula: Node, left: Fraction, right: Fraction) -> list[Piece]:
@@ -101,16 +134,29 @@ def _branches(formula: Node, left: Fraction, right: Fraction) -> list[Piece]:
         return [Piece(left, right, formula)]
     if op == "undefined":
         raise InputError(f"no case of s covers p = {float(left + right) / 2:.6g}; end Piecewise with (value, True)")
+    pieces = []
     if op == "if":
-        pieces = [x for a, b, truth in _truths(args[0], left, right) for x in _branches(args[2 - truth], a, b)]
+        condition, then, otherwise = args
+        for a, b, truth in _truths(condition, left, right):
+            pieces += _branches(then if truth else otherwise, a, b)
     else:
-        parts: list[tuple[Fraction, Fraction, tuple[Node, ...]]] = [(left, right, ())]
-        for operand in args:
-            parts = [(a, b, (*done, x)) for lo, hi, done in parts for a, b, x in _branches(operand, lo, hi)]
-        pieces = [piece for a, b, operands in parts for piece in _chosen(op, operands, a, b)]
+        for a, b, operands in _smooth_operands(args, left, right):
+            pieces += _chosen(op, operands, a, b)
     if len(pieces) > MAX_PIECES:
         raise InputError(f"s has more than {MAX_PIECES} pieces; simplify it")
     return pieces
+
+
+def _smooth_operands(
+    operands: tuple[Node, ...], left: Fraction, right: Fraction
+) -> Iterator[tuple[Fraction, Fraction, tuple[Node, ...]]]:
+    """Intervals on which no operand has a kink, each with the operands' branches there."""
+    if not operands:
+        yield left, right, ()
+        return
+    for first in _branches(operands[0], left, right):
+        for a, b, rest in _smooth_operands(operands[1:], first.left, first.right):
+            yield a, b, (first.formula, *rest)
 
 
 def _chosen(op: str, operands: tuple[Node, ...], left: Fraction, right: Fraction) -> list[Piece]:
@@ -125,14 +171,14 @@ def _chosen(op: str, operands: tuple[Node, ...], left: Fraction, right: Fraction
 def analytic_pieces(formula: Node) -> tuple[Piece, ...]:
     if is_linear(formula):
         return (Piece(Fraction(0), Fraction(1), formula),)
-    with flint_precision(_KINK_BITS + 64):
+    with flint_precision(_KINK_BITS + WORD_BITS):
         branches = _branches(formula, Fraction(0), Fraction(1))
-    with flint_precision(256):
+    with flint_precision(_JUMP_BITS):
         branches = list(map(without_common_factor, branches))
         pieces = tuple(part for branch in branches for part in analytic_parts(branch))
         for before, after in pairwise(branches):
             values = [ball_value(piece.formula, ball(after.left)) for piece in (before, after)]
-            if not abs(values[0] - values[1]) < 1e-50 * (1 + abs(values[0])):
+            if not abs(values[0] - values[1]) < _LARGEST_JUMP * (1 + abs(values[0])):
                 raise not_lipschitz("jumps", after.left)
     if len(pieces) > MAX_PIECES:
         raise InputError(f"s needs more than {MAX_PIECES} smooth pieces; simplify it")

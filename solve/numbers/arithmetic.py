@@ -11,15 +11,31 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from flint import acb, acb_mat, arb, arb_mat, fmpq, fmpz_mat
 from flint import ctx as flint_context
+from numpy.typing import NDArray
 
-Array = Any
-Scalar = Any
-Matrix = Any
+# The entries' type is chosen at run time, with the arithmetic.
+Array: TypeAlias = NDArray[Any]
+Scalar: TypeAlias = np.longdouble | np.clongdouble | arb | acb
+Matrix: TypeAlias = Array | arb_mat | acb_mat
+# What either arithmetic can convert.
+Convertible: TypeAlias = Scalar | Fraction | float | np.number[Any]
+
+DOUBLE_BITS = 53
+# Enough for an error bound, of which two digits are shown.
+BOUND_BITS = 64
+# Whole numbers reach long double in two parts of this many bits, each of which fits a signed 64-bit integer.
+_PART_BITS = 62
+# A fixed-point matrix has these bits beyond the working precision, for the sake of its small entries.
+_FIXED_POINT_GUARD = 32
+# FLINT works in whole words. The least precision is two of them, since one is no better than the hardware.
+WORD_BITS = 64
+# Within this range the product of two doubles can neither overflow nor underflow.
+_SAFE_DOUBLES = (1e-150, 1e150)
 BITS_PER_DIGIT = math.log2(10)
 _FLINT_LOCK = threading.RLock()
 if hasattr(os, "register_at_fork"):
@@ -41,12 +57,12 @@ def flint_precision(bits: int, terms: int | None = None) -> Iterator[None]:
             flint_context.prec, flint_context.cap = before
 
 
-def objects(values: Iterable[Any], shape: tuple[int, ...] | None = None) -> Array:
+def objects(values: Iterable[object], shape: tuple[int, ...] | None = None) -> Array:
     array = np.fromiter(values, dtype=object)
     return array if shape is None else array.reshape(shape)
 
 
-def ball(value: Any) -> Scalar:
+def ball(value: Convertible) -> arb | acb:
     """Any supported number as a FLINT ball, at the present precision."""
     if isinstance(value, Fraction):
         return arb(fmpq(value.numerator, value.denominator))
@@ -57,7 +73,9 @@ def ball(value: Any) -> Scalar:
             return arb("nan")
         numerator, denominator = value.as_integer_ratio()
         return arb((numerator, 1 - denominator.bit_length()))
-    return value if isinstance(value, arb | acb) else arb(int(value) if isinstance(value, np.integer) else value)
+    if isinstance(value, np.integer):
+        return arb(int(value))
+    return value if isinstance(value, arb | acb) else arb(value)
 
 
 def balls(values: Array) -> Array:
@@ -93,38 +111,47 @@ class Hardware:
     bits = int(np.finfo(np.longdouble).nmant) + 1
     one = np.longdouble(1)
 
-    def number(self, value: Any) -> Scalar:
-        if not isinstance(value, Fraction):
-            if isinstance(value, acb):
-                return self.number(value.real) + 1j * self.number(value.imag)
-            if not isinstance(value, arb):
-                return value * self.one
-            mantissa, exponent = map(int, value.mid().man_exp())
-            excess = max(mantissa.bit_length() - 124, 0)
-            high, low = divmod(abs(mantissa) >> excess, 1 << 62)
-            return np.ldexp(np.longdouble(high) * (1 << 62) + low, exponent + excess) * (-1 if mantissa < 0 else 1)
-        top, bottom = value.numerator, value.denominator
-        if max(top.bit_length(), bottom.bit_length()) <= min(self.bits, 63):
-            return np.longdouble(top) / bottom
-        shift = 62 + bottom.bit_length() - top.bit_length()
-        high, low = divmod((top << shift + 62) // bottom if shift >= -62 else (top >> -shift - 62) // bottom, 1 << 62)
-        return np.ldexp(np.longdouble(high), -shift) + np.ldexp(np.longdouble(low), -shift - 62)
+    def number(self, value: Convertible) -> Scalar:
+        if isinstance(value, Fraction):
+            return self._from_fraction(value)
+        if isinstance(value, acb):
+            return self._from_ball(value.real) + 1j * self._from_ball(value.imag)
+        if isinstance(value, arb):
+            return self._from_ball(value)
+        return self.one * value
 
-    def array(self, values: Iterable[Any]) -> Array:
+    def _from_ball(self, value: arb) -> np.longdouble:
+        mantissa, exponent = map(int, value.mid().man_exp())
+        excess = max(mantissa.bit_length() - 2 * _PART_BITS, 0)
+        high, low = divmod(abs(mantissa) >> excess, 1 << _PART_BITS)
+        size = np.ldexp(np.longdouble(high) * (1 << _PART_BITS) + low, exponent + excess)
+        return -size if mantissa < 0 else size
+
+    def _from_fraction(self, value: Fraction) -> np.longdouble:
+        top, bottom = value.numerator, value.denominator
+        if max(top.bit_length(), bottom.bit_length()) <= min(self.bits, _PART_BITS + 1):
+            return np.longdouble(top) / bottom
+        # Times 2^shift, the quotient fills two parts.
+        shift = 2 * _PART_BITS + bottom.bit_length() - top.bit_length()
+        shifted = top << shift if shift >= 0 else top >> -shift
+        high, low = divmod(shifted // bottom, 1 << _PART_BITS)
+        return np.ldexp(np.longdouble(high), _PART_BITS - shift) + np.ldexp(np.longdouble(low), -shift)
+
+    def array(self, values: Iterable[Convertible]) -> Array:
         return np.array([self.number(value) for value in values]) * self.one
 
     def promoted(self, values: Array) -> Array:
         """An array of doubles, or of either arithmetic, in this one."""
         return self.array(values.flat).reshape(values.shape) if values.dtype == object else values * self.one
 
-    def apply(self, function: str, values: Array) -> Array:
+    def apply(self, function: str, values: Array | Scalar) -> Array:
         return getattr(np, function)(values)
 
-    def matrix(self, values: Array) -> Any:
+    def matrix(self, values: Array) -> Array:
         """The form in which `times` multiplies by a matrix fastest."""
         return np.ascontiguousarray(values)
 
-    def times(self, rows: Array, matrix: Any) -> Array:
+    def times(self, rows: Array, matrix: Matrix) -> Array:
         return np.dot(rows.reshape(-1, rows.shape[-1]), matrix).reshape(*rows.shape[:-1], -1)
 
     def rounded(self, values: Array) -> Array:
@@ -145,10 +172,10 @@ class Multiprecision:
     def __init__(self, bits: int) -> None:
         self.bits = bits
 
-    def number(self, value: Any) -> Scalar:
+    def number(self, value: Convertible) -> Scalar:
         return ball(value).mid()
 
-    def array(self, values: Iterable[Any]) -> Array:
+    def array(self, values: Iterable[Convertible]) -> Array:
         return objects(map(self.number, values))
 
     def promoted(self, values: Array) -> Array:
@@ -156,24 +183,24 @@ class Multiprecision:
             return objects(map(arb if values.dtype == float else acb, values.ravel().tolist()), values.shape)
         return balls(values)
 
-    def apply(self, function: str, values: Array) -> Array:
+    def apply(self, function: str, values: Array | Scalar) -> Array:
         results = objects((getattr(ball(x).mid(), function)() for x in np.ravel(values)), np.shape(values))
         return results if results.shape else results[()]
 
-    def matrix(self, values: Array) -> Any:
+    def matrix(self, values: Array) -> arb_mat | acb_mat:
         entries = values.ravel().tolist()
         try:
             return arb_mat(*values.shape, entries).mid()
         except TypeError:
             return acb_mat(*values.shape, entries).mid()
 
-    def times(self, rows: Array, matrix: Any) -> Array:
+    def times(self, rows: Array, matrix: Matrix) -> Array:
         product = self.matrix(rows.reshape(-1, rows.shape[-1])) * matrix
         return objects(product.mid().entries(), (*rows.shape[:-1], -1))
 
     def fixed_point(self, values: Array) -> fmpz_mat:
         """A real matrix with entries near one or below, for `times_doubles`."""
-        scale = arb((1, self.bits + 32))
+        scale = arb((1, self.bits + _FIXED_POINT_GUARD))
         return fmpz_mat(*values.shape, [(ball(x).mid() * scale).floor().unique_fmpz() for x in values.flat])
 
     def times_doubles(self, rows: Array, matrix: fmpz_mat) -> Array:
@@ -181,9 +208,10 @@ class Multiprecision:
         fractions, exponents = np.frexp(rows.ravel())
         lowest = int(exponents[fractions != 0].min(initial=exponents.max()))
         shifts = np.maximum(exponents - lowest, 0).tolist()
-        whole = list(map(operator.lshift, np.ldexp(fractions, 53).astype(np.int64).tolist(), shifts))
+        whole = list(map(operator.lshift, np.ldexp(fractions, DOUBLE_BITS).astype(np.int64).tolist(), shifts))
         product = arb_mat(fmpz_mat(rows.size // rows.shape[-1], rows.shape[-1], whole) * matrix)
-        return objects((product * arb((1, lowest - 53 - self.bits - 32))).entries(), (*rows.shape[:-1], -1))
+        unit = arb((1, lowest - DOUBLE_BITS - self.bits - _FIXED_POINT_GUARD))
+        return objects((product * unit).entries(), (*rows.shape[:-1], -1))
 
     def rounded(self, values: Array) -> Array:
         try:
@@ -209,15 +237,17 @@ def _multiprecision(bits: int) -> Multiprecision:
 
 
 def arithmetic_for(bits: float) -> Arithmetic:
-    """The cheapest arithmetic with this many bits. FLINT works in whole 64-bit words."""
-    return HARDWARE if bits <= HARDWARE.bits else _multiprecision(max(128, 64 * math.ceil(bits / 64)))
+    """The cheapest arithmetic with this many bits."""
+    if bits <= HARDWARE.bits:
+        return HARDWARE
+    return _multiprecision(WORD_BITS * max(2, math.ceil(bits / WORD_BITS)))
 
 
 def as_doubles(arithmetic: Arithmetic, values: Array) -> tuple[Array, int]:
     """Doubles, and the power of two that multiplies them to give the values."""
     with np.errstate(over="ignore"):
         doubles = arithmetic.rounded(values)
-    if 1e-150 < np.abs(doubles).max() < 1e150:
+    if _SAFE_DOUBLES[0] < np.abs(doubles).max() < _SAFE_DOUBLES[1]:
         return doubles, 0
     size = max(map(log2_size, values.flat)) if values.dtype == object else log2_size(np.abs(values).max())
     exponent = int(size) if math.isfinite(size) else 0

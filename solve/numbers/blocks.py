@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from solve.numbers.arithmetic import Array, Multiprecision, objects
+from solve.numbers.arithmetic import DOUBLE_BITS, Array, Multiprecision, objects
 
 
 class DoubleAlgebra:
-    bits = 53
+    bits = DOUBLE_BITS
 
     def product(self, left: Array, right: Array) -> Array:
         return left @ right
@@ -57,7 +57,8 @@ class BlockFactors:
         self.below: list[list[tuple[int, Array]]] = []
         self.right: list[list[tuple[int, Array]]] = []
         for k in range(len(diagonal)):
-            inverse, later = algebra.inverse(blocks.pop((k, k))), range(k + 1, k + reach + 1)
+            inverse = algebra.inverse(blocks.pop((k, k)))
+            later = range(k + 1, k + reach + 1)
             below = [(i, blocks.pop((i, k))) for i in later if (i, k) in blocks]
             right = [(j, product(inverse, blocks.pop((k, j)))) for j in later if (k, j) in blocks]
             for i, lower in below:

@@ -2,16 +2,25 @@
 
 import decimal
 from fractions import Fraction
-from typing import Any
 
 import mpmath
 from flint import arb
 from mpmath.libmp import from_man_exp
 
-from solve.numbers.arithmetic import BITS_PER_DIGIT, Array, flint_precision
+from solve.numbers.arithmetic import BITS_PER_DIGIT, BOUND_BITS, Array, flint_precision
+
+# No error estimate claims more digits than these beyond the request, so no more are kept.
+_KEPT_DIGITS = 3
+# Carried through a conversion to decimal, so that in effect only its last step rounds.
+_GUARD_DIGITS = 30
+# A value below the floor is rounded twice, first with this many digits to spare.
+_FLOOR_GUARD_DIGITS = 20
+# A number is written without an exponent if its first digit stands at such a power of ten. These are a matter of taste.
+_LEAST_PLAIN_POWER = -5
+_EXACT_PLAIN_POWERS = range(-6, 16)
 
 
-def as_mpf(value: arb) -> Any:
+def as_mpf(value: arb) -> mpmath.mpf:
     """The midpoint, with all its bits."""
     if not value.is_finite():
         return mpmath.inf
@@ -20,9 +29,10 @@ def as_mpf(value: arb) -> Any:
 
 def trimmed(value: arb, digits: int) -> arb:
     """Without the bits that lie beyond the error estimate; the radius takes in the rounding."""
-    with flint_precision(int((digits + 3) * BITS_PER_DIGIT) + 2):
+    bits = int((digits + _KEPT_DIGITS) * BITS_PER_DIGIT) + 1
+    with flint_precision(bits + 1):
         mantissa, exponent = map(int, value.mid().man_exp()) if value.is_finite() else (0, 0)
-        excess = abs(mantissa).bit_length() - int((digits + 3) * BITS_PER_DIGIT) - 1
+        excess = abs(mantissa).bit_length() - bits
         if excess <= 0:
             return value
         nearest = arb(((mantissa + (1 << excess - 1)) >> excess, exponent + excess))
@@ -31,7 +41,8 @@ def trimmed(value: arb, digits: int) -> arb:
 
 def _as_decimal(value: arb, digits: int, rounding: str = decimal.ROUND_HALF_EVEN) -> decimal.Decimal:
     mantissa, exponent = map(int, value.mid().man_exp())
-    wide, narrow = (decimal.Context(n, rounding, decimal.MIN_EMIN, decimal.MAX_EMAX) for n in (digits + 30, digits))
+    wide = decimal.Context(digits + _GUARD_DIGITS, rounding, decimal.MIN_EMIN, decimal.MAX_EMAX)
+    narrow = decimal.Context(digits, rounding, decimal.MIN_EMIN, decimal.MAX_EMAX)
     return narrow.multiply(decimal.Decimal(mantissa), wide.power(2, exponent))
 
 
@@ -41,18 +52,18 @@ def printed(value: arb, digits: int, floor: float = 0) -> tuple[str, arb]:
         return "0" if value.is_zero() else "inf", arb(0)
     rounded = _as_decimal(value, digits)
     last = rounded.adjusted() - digits + 1
-    context = decimal.Context(digits + 30, decimal.ROUND_HALF_EVEN, decimal.MIN_EMIN, decimal.MAX_EMAX)
+    context = decimal.Context(digits + _GUARD_DIGITS, decimal.ROUND_HALF_EVEN, decimal.MIN_EMIN, decimal.MAX_EMAX)
     if floor and rounded.copy_abs() < floor:
-        rounded, last = _as_decimal(value, digits + 20), -digits
+        rounded, last = _as_decimal(value, digits + _FLOOR_GUARD_DIGITS), -digits
     rounded = context.plus(rounded.quantize(decimal.Decimal((0, (1,), last)), context=context))
-    plain = last <= 0 and (rounded.adjusted() >= -5 or bool(floor))
-    with flint_precision(64):
+    plain = last <= 0 and (rounded.adjusted() >= _LEAST_PLAIN_POWER or bool(floor))
+    with flint_precision(BOUND_BITS):
         return format(rounded, "f" if plain else "e"), value.rad() + arb(10) ** last / 2
 
 
 def bound_text(bound: arb) -> str:
     """Two digits, rounded up."""
-    with flint_precision(64):
+    with flint_precision(BOUND_BITS):
         return "0" if bound.is_zero() else format(_as_decimal(bound.abs_upper(), 2, decimal.ROUND_UP), ".1e")
 
 
@@ -62,7 +73,7 @@ def exact_text(value: Fraction) -> str:
     quotient = context.divide(value.numerator, value.denominator)
     if context.flags[decimal.Inexact]:
         return str(value)
-    return format(quotient.normalize(context), "f" if -7 < quotient.adjusted() < 16 else "e")
+    return format(quotient.normalize(context), "f" if quotient.adjusted() in _EXACT_PLAIN_POWERS else "e")
 
 
 def decimal_text(value: Fraction, digits: int) -> str:
@@ -79,11 +90,13 @@ class Printer:
     """Turns balls to text, and keeps a bound on the error of all that it has printed."""
 
     def __init__(self, digits: int, floor: float = 0) -> None:
-        self.digits, self.floor, self.bound = digits, floor, arb(0)
+        self.digits = digits
+        self.floor = floor
+        self.bound = arb(0)
 
     def __call__(self, value: arb) -> str:
         text, error = printed(value, self.digits, self.floor)
-        with flint_precision(64):
+        with flint_precision(BOUND_BITS):
             self.bound = max(self.bound, error.abs_upper())
         return text
 

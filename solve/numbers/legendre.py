@@ -5,12 +5,14 @@ of [0, 1], where an error in the slope grows like 1/p on its way to the interior
 """
 
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
-from flint import arb
+from flint import arb, fmpz_mat
 
-from solve.numbers.arithmetic import Arithmetic, Array, Multiprecision, flint_precision
+from solve.numbers.arithmetic import Arithmetic, Array, Matrix, Multiprecision, flint_precision
+
+# Nodes and weights are found with these bits to spare, so that they round to the working precision.
+_NODE_GUARD_BITS = 16
 
 
 def legendre_values(t: Array, count: int) -> Array:
@@ -42,7 +44,7 @@ class Basis:
 
     def __init__(self, degree: int, arithmetic: Arithmetic) -> None:
         self.degree, self.arithmetic = degree, arithmetic
-        with flint_precision(arithmetic.bits + 16):
+        with flint_precision(arithmetic.bits + _NODE_GUARD_BITS):
             roots = [arb.legendre_p_root(degree, k, weight=True) for k in reversed(range(degree))]
         self.nodes, self.weights = (arithmetic.array(column) for column in zip(*roots))
         self.points = np.concatenate([self.nodes, arithmetic.array([-1, 1])])
@@ -58,19 +60,19 @@ class Basis:
         return self.polynomials[:-2, :-2].T * self.weights[:, None] * norms / 2
 
     @cached_property
-    def moment_matrix(self) -> Any:
+    def moment_matrix(self) -> Matrix:
         """From a measure's Legendre moments to its weights at the nodes."""
         return self.arithmetic.matrix(self.transform.T)
 
     @cached_property
-    def antiderivative_matrix(self) -> Any:
+    def antiderivative_matrix(self) -> Matrix:
         """From values at the nodes to the coefficients of the integral from -1."""
         result = _integrated(self.transform)
         result[:, 0] = result[:, 1::2].sum(axis=1) - result[:, 2::2].sum(axis=1)
         return self.arithmetic.matrix(result)
 
     @cached_property
-    def polynomial_matrix(self) -> Any:
+    def polynomial_matrix(self) -> Matrix:
         return self.arithmetic.matrix(self.polynomials[:-1, :-2])
 
     @cached_property
@@ -86,7 +88,7 @@ class Basis:
         return function, derivative
 
     @cached_property
-    def to_coefficients(self) -> Any:
+    def to_coefficients(self) -> Matrix:
         return self.arithmetic.matrix(self._coefficient_rows[0])
 
     @cached_property
@@ -96,7 +98,7 @@ class Basis:
         return np.hstack([self.arithmetic.times(rows, polynomials) for rows in self._coefficient_rows])
 
     @cached_property
-    def evaluation_matrix(self) -> Any:
+    def evaluation_matrix(self) -> Matrix:
         return self.arithmetic.matrix(self.evaluation)
 
     def evaluated(self, vectors: Array) -> Array:
@@ -106,20 +108,20 @@ class Basis:
         return self.arithmetic.times(vectors, self.evaluation_matrix)
 
     @cached_property
-    def _whole_evaluation(self) -> Any:
+    def _whole_evaluation(self) -> fmpz_mat:
         assert isinstance(self.arithmetic, Multiprecision)
         return self.arithmetic.fixed_point(self.evaluation)
 
     @cached_property
-    def value_matrix(self) -> Any:
+    def value_matrix(self) -> Matrix:
         return self.arithmetic.matrix(self.evaluation[:, : self.degree + 2])
 
     @cached_property
-    def transposed_value_matrix(self) -> Any:
+    def transposed_value_matrix(self) -> Matrix:
         return self.arithmetic.matrix(self.evaluation[:, : self.degree + 2].T)
 
     @cached_property
-    def transposed_matrix(self) -> Any:
+    def transposed_matrix(self) -> Matrix:
         return self.arithmetic.matrix(self.evaluation.T)
 
     @cached_property

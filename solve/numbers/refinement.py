@@ -13,7 +13,17 @@ from solve.numbers.effort import Effort, IllConditioned
 Solver = Callable[[Array], Array]
 # One residual is trusted alone only if its correction is this small (a base-2 logarithm, like every size here).
 _CLEAN_START = -36
+# A step that gains fewer bits than this has met the rounding error, or the factorisation is too poor to go on with.
 _USELESS_CONTRACTION = -7
+# A stall counts as rounding only within these bits of the predicted floor, and after two steps' worth of progress.
+_STALL_ABOVE_FLOOR = 20
+_LARGEST_STALL = 2 * _USELESS_CONTRACTION
+# A correction this near to the last place cannot improve the solution.
+_LAST_BITS = 2
+
+
+def _worst_ratio(correction: Array, solution: Array) -> float:
+    return float(np.abs(correction / solution).max())
 
 
 class LinearSystem(NamedTuple):
@@ -25,7 +35,7 @@ class LinearSystem(NamedTuple):
 
     product: Callable[[Array], Array]
     factorise: Callable[[Algebra], Solver]
-    relative: Callable[[Array, Array], float] = lambda correction, solution: float(np.abs(correction / solution).max())
+    relative: Callable[[Array, Array], float] = _worst_ratio
     takes_doubles: bool = False
 
 
@@ -64,7 +74,10 @@ class Refiner:
 
     def _refined(self, system: LinearSystem, solver: Solver, side: Array, goal: float) -> tuple[Array, float]:
         solution, rough, rough_exponent = self._step(solver, side)
-        arithmetic, previous, floor = self.effort.arithmetic, 0.0, None
+        arithmetic = self.effort.arithmetic
+        # The size of the last correction, and the least that rounding is expected to allow.
+        previous = 0.0
+        floor: float | None = None
         residual, doubles, exponent = side, rough, rough_exponent
         in_doubles = rough.dtype == float and isinstance(self.algebra, DoubleAlgebra)
         updated = system.takes_doubles and in_doubles and isinstance(arithmetic, Multiprecision)
@@ -78,18 +91,20 @@ class Refiner:
             solution = solution + correction
             measured = system.relative(doubles, rough)
             size = math.log2(measured) + exponent - rough_exponent if measured else -math.inf
-            contraction, first = size - previous, floor is None
+            contraction = size - previous
+            trusted = size < _CLEAN_START or floor is not None
             if floor is None:
                 # The first correction shows how much the system amplifies rounding errors.
                 floor = max(size, -self.algebra.bits) + self.algebra.bits - arithmetic.bits
             if not contraction < _USELESS_CONTRACTION:
-                if not size < min(floor + 20, 2 * _USELESS_CONTRACTION):
+                if not size < min(floor + _STALL_ABOVE_FLOOR, _LARGEST_STALL):
                     raise IllConditioned
                 return solution, max(size + 1, floor if updated else -math.inf)
-            # A fresh residual samples the rounding error, and may show it to be below the floor.
             noise = max(size + contraction, floor)
-            noise = noise if updated else max(min(size, noise), -arithmetic.bits)
-            trusted = size < _CLEAN_START or not first
-            if (noise <= goal and trusted) or size <= (floor if updated else 2 - arithmetic.bits):
+            if not updated:
+                # A fresh residual samples the rounding error, and may show it to be below the floor.
+                noise = max(min(size, noise), -arithmetic.bits)
+            exhausted = size <= (floor if updated else _LAST_BITS - arithmetic.bits)
+            if (noise <= goal and trusted) or exhausted:
                 return solution, noise
             previous = size
