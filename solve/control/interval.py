@@ -12,7 +12,8 @@ from solve.control.ladder import Comparison, Ladder, first_resolution
 from solve.control.residuals import AveragesCheck, Check
 from solve.control.sizes import check_pointwise_size
 from solve.engines.diffusion import Diffusion, Point
-from solve.engines.interval.adjoint import AdjointAverages, NodeWeights
+from solve.engines.interval.adjoint import NodeWeights
+from solve.engines.interval.adjoint_plan import AdjointAverages
 from solve.engines.interval.curves import Curves, exact_points
 from solve.engines.interval.plan import Collocation
 from solve.engines.levels import RARE_CHANCE, Problem, level_arrays

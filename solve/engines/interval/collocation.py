@@ -3,10 +3,11 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from solve.engines.diffusion import Diffusion
 from solve.engines.interval.curves import Curves, grid_on
-from solve.engines.interval.ends import End, EndLevel
+from solve.engines.interval.ends import End, EndLevel, ForcedSeries
 from solve.engines.interval.mesh import Edges
 from solve.engines.interval.panels import PanelFactors, PanelSystem, flattened
 from solve.engines.interval.probes import probes_on
@@ -27,7 +28,9 @@ class CollocationEngine:
         self.arithmetic = effort.arithmetic
         self.m = 2
         self.noise = -float(effort.arithmetic.bits)
-        arithmetic, kernel, parameters = self.arithmetic, diffusion.kernel, diffusion.numbers(self.arithmetic)
+        arithmetic = self.arithmetic
+        kernel = diffusion.kernel
+        parameters = diffusion.numbers(self.arithmetic)
         self.grid = grid = grid_on(edges, gauss_basis(degree, arithmetic))
         self.ends = [End(diffusion, arithmetic, i, x, orders, n) for i, x in enumerate(grid.lengths)]
 
@@ -64,7 +67,9 @@ class CollocationLevel:
     """One level's operator, factorised once. If not `coupled`, it is one scalar operator for each state."""
 
     def __init__(self, engine: CollocationEngine, arrays: LevelArrays, killing: Array, coupled: bool) -> None:
-        self.engine, self.arrays, self.coupled = engine, arrays, coupled
+        self.engine = engine
+        self.arrays = arrays
+        self.coupled = coupled
         self.ends = [EndLevel(end, arrays, killing, coupled) for end in engine.ends]
         self.zeroth = -engine.clock * killing[:, None, None]
         for key, ways in arrays.outflow.items():
@@ -98,6 +103,17 @@ class CollocationLevel:
     def solve(self, below: Curves | None, weights: Array, source: Curves | None) -> tuple[Curves, float]:
         return self.forced([] if below is None else [(group, below) for group in self.arrays.merges], weights, source)
 
+    def _forced_end(
+        self, index: int, inflows: list[Inflow], weights: Array, source: Curves | None, dtype: DTypeLike
+    ) -> ForcedSeries:
+        end = self.engine.ends[index]
+        forcing = np.zeros((end.orders, end.logs, len(self.arrays.counts)), dtype=dtype)
+        if source is not None:
+            forcing += end.multiplied("clock", source.series[index] * weights)
+        for group, field in inflows:
+            forcing[..., group.rows] += end.inflow(group, field.series[index])
+        return self.ends[index].forced(forcing)
+
     def forced(
         self, inflows: list[Inflow], weights: Array, source: Curves | None = None, slack: float = 0
     ) -> tuple[Curves, float]:
@@ -105,24 +121,16 @@ class CollocationLevel:
         side = np.zeros_like(self.zeroth) if source is None else -source.nodes * (engine.clock * weights[:, None, None])
         for group, field in inflows:
             side[group.rows] -= self._rates(group) * field.nodes[group.columns]
-        forced = []
-        for index, (end, level) in enumerate(zip(engine.ends, self.ends)):
-            forcing = np.zeros((end.orders, end.logs, states), dtype=side.dtype)
-            if source is not None:
-                forcing += end.multiplied("clock", source.series[index] * weights)
-            for group, field in inflows:
-                forcing[..., group.rows] += end.inflow(group, field.series[index])
-            forced.append(level.forced(forcing))
+        forced = [self._forced_end(index, inflows, weights, source, side.dtype) for index in (0, 1)]
         at_edges = np.zeros((states, len(engine.grid.edges)), dtype=side.dtype)
-        for index, (level, (_, values, slopes)) in enumerate(zip(self.ends, forced)):
-            at_edges[:, -index] = (slopes - level.closure @ values) * self.far[index]
+        for index, part in enumerate(forced):
+            at_edges[:, -index] = (part.slopes - self.ends[index].closure @ part.values) * self.far[index]
 
         side[..., -2:] = 0
         linear = LinearSystem(self.system.product, self._factorise, self._relative, takes_doubles=True)
         flat, noise = self.refiner.solve(linear, flattened(side, at_edges), slack)
         vectors, edges = self.system.split(flat)
         left, right = (
-            level.completed(series, edges[:, -index] - values)
-            for index, (level, (series, values, _)) in enumerate(zip(self.ends, forced))
+            self.ends[index].completed(part.series, edges[:, -index] - part.values) for index, part in enumerate(forced)
         )
         return Curves(engine.grid, vectors, (left, right)), noise

@@ -15,13 +15,17 @@ from solve.numbers.legendre import Basis, legendre_values
 
 # Keeps the table of Legendre values within some tens of megabytes.
 _POINTS_AT_ONCE = 20_000
+# A choice of states.
+Rows = list[int] | slice
 
 
 class Grid:
     """Panels in x = log(p/q). There the logarithms at the ends are smooth, and the equations have no poles."""
 
     def __init__(self, edges: Edges, basis: Basis) -> None:
-        self.edges, self.basis, self.arithmetic = edges, basis, basis.arithmetic
+        self.edges = edges
+        self.basis = basis
+        self.arithmetic = basis.arithmetic
         x = self.arithmetic.apply("log", self.arithmetic.array(p / (1 - p) for p in edges))
         self.centres, self.half_widths = (x[1:] + x[:-1]) / 2, (x[1:] - x[:-1]) / 2
         odds = self.arithmetic.apply("exp", self.centres[:, None] + self.half_widths[:, None] * basis.points)
@@ -30,7 +34,9 @@ class Grid:
         # dp/dt, and the second derivative over it, for each panel's coordinate t.
         self.stretch = self.p * self.q * self.half_widths[:, None]
         self.bend = (self.q - self.p) * self.half_widths[:, None]
-        self.lengths, self.far = (edges[0], 1 - edges[-1]), self.arithmetic.array((1 - edges[0], edges[-1]))
+        # The lengths of the end pieces, and the frequency of the other background at their edges.
+        self.lengths = edges[0], 1 - edges[-1]
+        self.far = self.arithmetic.array((1 - edges[0], edges[-1]))
 
 
 @lru_cache(maxsize=8)
@@ -57,7 +63,7 @@ def float_points(frequencies: Array, edges: Edges) -> Points:
     return Points(p, 1 - p, np.searchsorted(HARDWARE.array(edges), p, side="right"))
 
 
-def float_values(curves: "Curves", rows: Array | slice, frequencies: Array) -> Array:
+def float_values(curves: "Curves", rows: Rows, frequencies: Array) -> Array:
     """Doubles by state and point, quickly."""
     with flint_precision(curves.grid.arithmetic.bits):
         chunks = np.array_split(frequencies, 1 + len(frequencies) // _POINTS_AT_ONCE)
@@ -108,9 +114,9 @@ class Curves:
     def extremes(self) -> tuple[Array, Array]:
         """The least and the largest magnitude on each stretch, by state."""
         inside, ends = self._magnitudes()
-        least, largest = (
-            np.column_stack([pick(x, axis=-1) for x in (ends[0], inside, ends[1])]) for pick in (np.min, np.max)
-        )
+        stretches = ends[0], inside, ends[1]
+        least = np.column_stack([x.min(axis=-1) for x in stretches])
+        largest = np.column_stack([x.max(axis=-1) for x in stretches])
         return least, largest
 
     def gaps(self, coarse: "Curves") -> Array:
@@ -125,7 +131,7 @@ class Curves:
         self.compared = coarse.vectors, np.column_stack([ends[0], inside, ends[1]])
         return self.compared[1]
 
-    def at(self, points: Points, arithmetic: Arithmetic, rows: Array | slice = slice(None)) -> Array:
+    def at(self, points: Points, arithmetic: Arithmetic, rows: Rows = slice(None)) -> Array:
         """Values by state and point, in the arithmetic of the points: the solution's own, or the hardware's."""
         grid = self.grid
         cast = np.asarray if arithmetic is grid.arithmetic else arithmetic.promoted

@@ -12,8 +12,26 @@ import numpy as np
 from solve.engines.diffusion import Diffusion
 from solve.engines.interval.geometry import Panels, panels_on
 from solve.engines.interval.mesh import Edges
-from solve.numbers.arithmetic import HARDWARE, Arithmetic, Array
+from solve.numbers.arithmetic import HARDWARE, Arithmetic, Array, Scalar
 from solve.numbers.legendre import Basis, gauss_basis, legendre_values
+
+# A piece is analytic in a box round it, so this many nodes see the slope and curvature of the log density there.
+_SAMPLES_IN_A_PIECE = 24
+# Nodes of a very short piece may coincide in doubles.
+_LEAST_SPACING = 1e-15
+# The widths of panels. All are fitted to the nodes that the rules use: wider panels would need more of them.
+# At an end or a kink, the log density may change by this much across a panel.
+_MOST_LOG_CHANGE = 6
+# A panel may be this many times as wide as its distance from an end or a kink.
+_WIDTH_PER_DISTANCE = 3
+# A panel may span this many standard deviations of a peak.
+_PEAK_WIDTHS = 8
+# A panel at an end has its own singular weights, and this keeps it clear of the other end.
+_WIDEST_AT_AN_END = 0.3
+# A panel this many times as wide as its distance from an end is cut at a quarter, which grades it in fewer cuts.
+_LOPSIDED = 15
+# A panel wider than this is cut at a quarter of [0, 1] itself, so that the edges stay simple.
+_NEARLY_WHOLE = 0.7
 
 
 def _slopes(diffusion: Diffusion, panels: Panels) -> Array:
@@ -28,31 +46,52 @@ def quadrature_edges(diffusion: Diffusion, n: int, required: Iterable[Fraction] 
     The mass lies in a peak, whose width the curvature of the logarithm sets, or against an end or a kink, where
     its slope does. Panels also grow no faster than their distance from the singular ends.
     """
-    sampled = panels_on(diffusion.breaks, gauss_basis(24, HARDWARE))
+    sampled = panels_on(diffusion.breaks, gauss_basis(_SAMPLES_IN_A_PIECE, HARDWARE))
     slopes, p = _slopes(diffusion, sampled).astype(float), sampled.p.astype(float)
-    bends = np.abs((slopes[:, 1:] - slopes[:, :-1]) / np.maximum(p[:, 1:] - p[:, :-1], 1e-15)).max(axis=1)
+    bends = np.abs((slopes[:, 1:] - slopes[:, :-1]) / np.maximum(p[:, 1:] - p[:, :-1], _LEAST_SPACING)).max(axis=1)
     powers = n + float(sum(diffusion.kernel.density_exponents(diffusion.numbers(HARDWARE), HARDWARE.one)))
     kinks = (Fraction(0), *(b.left for a, b in pairwise(diffusion.pieces) if a.formula != b.formula), Fraction(1))
-    # Rounded up to a coarse scale, so that similar models share a mesh.
-    steep, sharp, spread = (
-        2 ** (math.ceil(2 * math.log2(x)) / 2) for x in (np.abs(slopes).max() + powers, bends.max() + 1, powers)
-    )
-    return _graded(tuple(sorted({*diffusion.breaks, *required})), kinks, steep, sharp, spread)
+    start = tuple(sorted({*diffusion.breaks, *required}))
+    slope, bend = np.abs(slopes).max() + powers, bends.max() + 1
+    return _graded(start, kinks, _rounded_up(slope), _rounded_up(bend), _rounded_up(powers))
+
+
+def _rounded_up(size: float) -> float:
+    """To a power of sqrt(2), so that similar models share a mesh."""
+    return 2 ** (math.ceil(2 * math.log2(size)) / 2)
+
+
+def _cut(left: Fraction, right: Fraction) -> Fraction:
+    from_zero, from_one, width = float(left), float(1 - right), float(right - left)
+    if width < _LOPSIDED * min(from_zero, from_one):
+        share = Fraction(1, 2)
+    elif from_zero <= from_one:
+        share = Fraction(1, 4)
+    else:
+        share = Fraction(3, 4)
+    return share if width > _NEARLY_WHOLE else left + (right - left) * share
 
 
 @lru_cache(maxsize=64)
 def _graded(start: Edges, kinks: Edges, slope: float, bend: float, powers: float) -> Edges:
+    """`slope` and `bend` bound the derivatives of the log density, and `powers` the exponents of p and q in it."""
     waiting, edges = list(pairwise(start)), [Fraction(1)]
     while waiting:
         left, right = waiting.pop()
-        a, b, width, after = float(left), float(1 - right), float(right - left), bisect_right(kinks, left)
-        gap = float(min(left - kinks[after - 1], kinks[after] - right))
-        limits = [6 / slope + 3 * gap, 8 / math.sqrt(bend), 8 * math.sqrt((min(a, b) + width / 2) / powers)]
-        if width <= min(*limits, *(3 * x or 0.3 for x in (a, b))):
+        width = float(right - left)
+        from_ends = float(left), float(1 - right)
+        after = bisect_right(kinks, left)
+        from_kink = float(min(left - kinks[after - 1], kinks[after] - right))
+        widest = min(
+            _MOST_LOG_CHANGE / slope + _WIDTH_PER_DISTANCE * from_kink,
+            _PEAK_WIDTHS / math.sqrt(bend),
+            _PEAK_WIDTHS * math.sqrt((min(from_ends) + width / 2) / powers),
+            *(_WIDTH_PER_DISTANCE * distance or _WIDEST_AT_AN_END for distance in from_ends),
+        )
+        if width <= widest:
             edges.append(left)
         else:
-            quarters = 2 if width < 15 * min(a, b) else 1 if a <= b else 3
-            cut = Fraction(quarters, 4) if width > 0.7 else left + (right - left) * quarters / 4
+            cut = _cut(left, right)
             waiting += [(left, cut), (cut, right)]
     return tuple(reversed(edges))
 
@@ -75,7 +114,8 @@ class StationaryRule:
         rough = arithmetic.rounded(logs)
         self.shift = logs.flat[rough.argmax()]
         weights = basis.weights[None].repeat(len(half), axis=0)
-        weights[0], weights[-1] = _singular_weights(basis, a), _singular_weights(basis, b)[::-1]
+        weights[0] = _singular_weights(basis, a)
+        weights[-1] = _singular_weights(basis, b)[::-1]
         masses = arithmetic.apply("exp", logs - self.shift) * weights * half[:, None]
         self.total = masses.sum()
         self.masses = masses / self.total
@@ -85,25 +125,23 @@ class StationaryRule:
         """At points strictly inside [0, 1], or at an end where its exponent is zero."""
         arithmetic, (a, b) = self.arithmetic, self.exponents
         panels = [min(bisect_right(self.edges, x), len(self.edges) - 1) - 1 for x in frequencies]
-        t = (
-            arithmetic.array(x - self.edges[i] for x, i in zip(frequencies, panels)) / self.panels.half_widths[panels]
-            - 1
-        )
+        offsets = arithmetic.array(x - self.edges[i] for x, i in zip(frequencies, panels))
+        t = offsets / self.panels.half_widths[panels] - 1
         logs = (self.potential[panels].T * legendre_values(t, self.potential.shape[1])).sum(axis=0)
         logs = logs + arithmetic.apply("log", arithmetic.array(x or 1 for x in frequencies)) * (a - 1)
         logs = logs + arithmetic.apply("log", arithmetic.array(1 - x or 1 for x in frequencies)) * (b - 1)
         return logs - self.shift - arithmetic.apply("log", self.total)
 
 
-def _singular_weights(basis: Basis, exponent: Array) -> Array:
+def _singular_weights(basis: Basis, exponent: Scalar) -> Array:
     """Weights that are exact for (1 + t)^(exponent - 1) times a polynomial, to be used on that whole product.
 
     They come from closed-form Legendre moments, which stay accurate as the exponent nears zero.
     """
     arithmetic = basis.arithmetic
+    # Whole powers are left to the polynomial, down to an exponent between 1/2 and 3/2.
     fraction = exponent - max(0, math.floor(float(exponent) - 0.5))
     k = np.arange(basis.degree).astype(basis.nodes.dtype)
     moments = np.cumprod((fraction - k) / (fraction + k)) * (2 / fraction)
-    return arithmetic.times(moments[None], basis.moment_matrix)[0] * arithmetic.apply(
-        "exp", basis.log_nodes * (1 - fraction)
-    )
+    weights = arithmetic.times(moments[None], basis.moment_matrix)[0]
+    return weights * arithmetic.apply("exp", basis.log_nodes * (1 - fraction))

@@ -6,12 +6,20 @@ in units of the piece's length. On it z d/dz acts as k plus a shift in l.
 
 from fractions import Fraction
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from solve.engines.diffusion import Diffusion
 from solve.engines.levels import JumpGroup, LevelArrays
 from solve.numbers.arithmetic import HARDWARE, Arithmetic, Array, Scalar
+
+# The growth of a series is judged from this many orders of the equation's terms.
+_JUDGED_ORDERS = 4
+# The indicial polynomial divides each order, so a series grows more slowly than the terms do, by this fitted factor.
+_DAMPING = 4
+# With rare mutation the first order is of size length / alpha, and would cancel. This loses at most four bits to it.
+_MOST_FIRST_ORDER = 16
 
 
 def _term_name(end: int, source: int, target: int) -> str:
@@ -28,10 +36,9 @@ def _may_count(value: Scalar) -> bool:
 def end_terms(diffusion: Diffusion, arithmetic: Arithmetic, end: int, orders: int) -> dict[str, Array]:
     """The generated terms of the equation as power series in the distance, with s multiplied in."""
     selection = diffusion.selection_series(arithmetic, end, orders)
+    recurrence = diffusion.kernel.end_recurrences(diffusion.numbers(arithmetic), arithmetic.one)[end]
     terms = {}
-    for name, (plain, selected) in diffusion.kernel.end_recurrences(diffusion.numbers(arithmetic), arithmetic.one)[
-        end
-    ].items():
+    for name, (plain, selected) in recurrence.items():
         series = np.zeros(orders, dtype=selection.dtype)
         series[: len(plain)] = plain[:orders]
         for power, weight in enumerate(selected[:orders]):
@@ -42,14 +49,14 @@ def end_terms(diffusion: Diffusion, arithmetic: Arithmetic, end: int, orders: in
 
 def end_length(diffusion: Diffusion, end: int, lineages: int, killing: float, shrink: float) -> Fraction:
     """A length on which each order of the series is about `shrink` times the one before, or less."""
-    terms, powers = end_terms(diffusion, HARDWARE, end, 4), 1 / np.arange(1, 4)
+    terms = end_terms(diffusion, HARDWARE, end, _JUDGED_ORDERS)
+    roots = 1 / np.arange(1, _JUDGED_ORDERS)
     ways = {"clock": 1 + killing, "second": lineages, "merge_there": lineages**2 / 2}
     size = sum(np.abs(series[1:].astype(float)) * ways.get(name, lineages / 2) for name, series in terms.items())
     piece = diffusion.pieces[-end]
-    rate = max((size**powers).max() / 4, 2 / float(piece.right - piece.left))
-    # With rare mutation the first order is of size length / alpha, and would cancel.
+    rate = max((size**roots).max() / _DAMPING, 2 / float(piece.right - piece.left))
     alpha = float(diffusion.kernel.density_exponents(diffusion.numbers(HARDWARE), HARDWARE.one)[end])
-    return Fraction(2) ** int(np.floor(np.log2(min(shrink / rate, 16 * alpha))))
+    return Fraction(2) ** int(np.floor(np.log2(min(shrink / rate, _MOST_FIRST_ORDER * alpha))))
 
 
 class End:
@@ -58,13 +65,18 @@ class End:
     def __init__(
         self, diffusion: Diffusion, arithmetic: Arithmetic, end: int, length: Fraction, orders: int, logs: int
     ) -> None:
-        self.arithmetic, self.end, self.orders, self.logs = arithmetic, end, orders, min(logs + 1, orders)
+        self.arithmetic = arithmetic
+        self.end = end
+        self.orders = orders
+        self.logs = min(logs + 1, orders)
         powers = np.cumprod(arithmetic.array([1, length])[np.minimum(np.arange(orders), 1)])
         self.terms = {name: series * powers for name, series in end_terms(diffusion, arithmetic, end, orders).items()}
-        self.indicial = getattr(diffusion.kernel, f"indicial_{end}")
+        self.indicial = diffusion.kernel.indicial_1 if end else diffusion.kernel.indicial_0
         self.parameters = diffusion.numbers(arithmetic)
         self.dtype = powers.dtype
-        self.reach = int(np.flatnonzero(~(np.array(list(self.terms.values())) == 0).all(axis=0)).max())
+        vanishes = (np.array(list(self.terms.values())) == 0).all(axis=0)
+        # The highest order at which any term counts.
+        self.reach = int(np.flatnonzero(~vanishes).max())
 
     def constant(self, states: int) -> Array:
         series = np.zeros((self.orders, self.logs, states), dtype=self.dtype)
@@ -83,6 +95,14 @@ class End:
         return self.multiplied(name, series[..., group.columns] * group.ways.astype(self.dtype))
 
 
+class ForcedSeries(NamedTuple):
+    """A series, with its values and z d/dz at the edge of the piece, by state."""
+
+    series: Array
+    values: Array
+    slopes: Array
+
+
 class EndLevel:
     """The admissible series of one level: one free solution for each state, and one for any forcing.
 
@@ -96,11 +116,13 @@ class EndLevel:
         self.moves = [(group, _term_name(end.end, group.source, group.target)) for group in arrays.moves if coupled]
         self.diagonal = -end.terms["clock"][:, None] * killing
         for (source, target), ways in arrays.outflow.items():
-            self.diagonal = self.diagonal - end.terms[_term_name(end.end, source, target)][:, None] * ways.astype(
-                end.dtype
-            )
-        by_own = groupby(np.argsort(own, kind="stable").tolist(), key=own.__getitem__)
-        self.tiers = [slice(min(rows), max(rows) + 1) for rows in (list(tier) for _, tier in by_own)]
+            term = end.terms[_term_name(end.end, source, target)]
+            self.diagonal = self.diagonal - term[:, None] * ways.astype(end.dtype)
+        # The states with equally many lineages in the vanishing background, fewest first.
+        self.tiers = []
+        for _, tier in groupby(np.argsort(own, kind="stable").tolist(), key=own.__getitem__):
+            rows = list(tier)
+            self.tiers.append(slice(min(rows), max(rows) + 1))
         self.inverses = self._indicial_inverses(arrays)
         self.free: Array | None = None
 
@@ -132,7 +154,9 @@ class EndLevel:
 
     def _recurrence(self, starts: Array, forcing: Array) -> Array:
         """Series c[k, state, column, l], each column from its own starting exponent. The first is the forced one."""
-        end, terms, states = self.end, self.end.terms, len(self.own)
+        end = self.end
+        terms = self.end.terms
+        states = len(self.own)
         dtype = np.result_type(self.diagonal, forcing)
         pending = np.zeros((end.orders, states, len(starts), end.logs), dtype=dtype)
         pending[:, :, 0] = forcing.transpose(0, 2, 1)
@@ -142,8 +166,10 @@ class EndLevel:
             leaving[group.rows, group.columns] += group.ways.astype(end.dtype) * terms[name][0]
         for k in range(end.orders):
             # Order k holds no power of the logarithm above k.
-            logs, inverses = min(k + 1, end.logs), self.inverses[k + starts].swapaxes(0, 1)
-            now, side, before = c[k, ..., :logs], pending[k, ..., :logs], None
+            logs = min(k + 1, end.logs)
+            inverses = self.inverses[k + starts].swapaxes(0, 1)
+            now, side = c[k, ..., :logs], pending[k, ..., :logs]
+            before = None
             for tier in self.tiers:
                 if before is not None and self.moves:
                     side[tier] += (leaving[tier, before, None, None] * now[before]).sum(axis=1)
@@ -156,7 +182,8 @@ class EndLevel:
 
     def _pass_on(self, now: Array, exponents: Array, later: Array) -> None:
         """Adds what one order contributes to the equations of the later ones."""
-        terms, reach = self.end.terms, slice(1, min(len(later), self.end.reach) + 1)
+        terms = self.end.terms
+        reach = slice(1, min(len(later), self.end.reach) + 1)
         later = later[: reach.stop - 1]
         once = now * exponents
         once[..., :-1] += now[..., 1:]
@@ -165,24 +192,23 @@ class EndLevel:
         later += self.diagonal[reach, :, None, None] * now
         later += np.multiply.outer(terms["first"][reach], once) + np.multiply.outer(terms["second"][reach], twice)
         for group, name in self.moves:
-            later[:, group.rows] += np.multiply.outer(
-                terms[name][reach], now[group.columns] * group.ways[:, None, None].astype(self.end.dtype)
-            )
+            moved = now[group.columns] * group.ways[:, None, None].astype(self.end.dtype)
+            later[:, group.rows] += np.multiply.outer(terms[name][reach], moved)
 
     def _at_edge(self, c: Array, starts: Array) -> tuple[Array, Array]:
         """Values and z d/dz where the piece meets the interior, at z = 1."""
         exponents = (np.arange(self.end.orders)[:, None] + starts).astype(self.end.dtype)
         return c[..., 0].sum(axis=0), (c[..., 0] * exponents[:, None] + c[..., 1]).sum(axis=0)
 
-    def forced(self, forcing: Array) -> tuple[Array, Array, Array]:
-        """The forced series, with its values and z d/dz at the edge. The first call finds the free ones too."""
+    def forced(self, forcing: Array) -> ForcedSeries:
+        """The first call finds the free series too."""
         starts = np.concatenate([[0], self.own]) if self.free is None else np.zeros(1, dtype=int)
         c = self._recurrence(starts, forcing)
         values, slopes = self._at_edge(c, starts)
         if self.free is None:
             self.free, self.to_free = c[:, :, 1:], self._inverse(values[:, 1:])
             self.closure = self.arithmetic.settled(slopes[:, 1:] @ self.to_free)
-        return c[:, :, 0].transpose(0, 2, 1), values[:, 0], slopes[:, 0]
+        return ForcedSeries(c[:, :, 0].transpose(0, 2, 1), values[:, 0], slopes[:, 0])
 
     def _inverse(self, values: Array) -> Array:
         """Gauss-Jordan at the working precision. Taken tier by tier, the matrix is nearly unit triangular."""

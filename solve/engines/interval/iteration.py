@@ -10,10 +10,17 @@ import numpy as np
 from solve.engines.interval.collocation import CollocationEngine, CollocationLevel
 from solve.engines.interval.curves import Curves
 from solve.engines.levels import LevelArrays
-from solve.numbers.arithmetic import Array, add_log2, as_doubles
+from solve.numbers.arithmetic import Arithmetic, Array, add_log2, as_doubles
 from solve.numbers.effort import OutOfReach
 
+# A limit on time. The direct method needs no steps at all.
 MAX_ITERATIONS = 20_000
+# After this many steps their ratios have settled enough to foretell a failure.
+_SETTLING_STEPS = 20
+# A small step may be solved more roughly. It keeps these bits beyond its share of the sum, since errors add up,
+_STEP_GUARD_BITS = 8
+# and at least these of its own, so that the ratios of steps stay sharp.
+_LEAST_STEP_BITS = 40
 
 
 @dataclass
@@ -29,6 +36,16 @@ class IterationEngine(CollocationEngine):
 
     def level_solver(self, arrays: LevelArrays, killing: Array) -> "IterationLevel":
         return IterationLevel(self, arrays, killing, coupled=False)
+
+
+def _log2_sizes(arithmetic: Arithmetic, values: Array) -> Array:
+    doubles, exponent = as_doubles(arithmetic, values)
+    return np.log2(np.abs(doubles)) + exponent
+
+
+def _log2_tail(rate: float) -> float:
+    """The base-2 logarithm of rho / (1 - rho), for rho = 2^rate."""
+    return rate - math.log2(-math.expm1(rate * math.log(2))) if rate < 0 else math.inf
 
 
 class IterationLevel(CollocationLevel):
@@ -47,7 +64,7 @@ class IterationLevel(CollocationLevel):
         while True:
             yield step, noise + size
             # Later steps are small beside the sum, and need fewer digits of their own.
-            slack = max(0, min(first - size - 8, -self.engine.effort.goal - 40))
+            slack = max(0, min(first - size - _STEP_GUARD_BITS, -self.engine.effort.goal - _LEAST_STEP_BITS))
             step, noise = self.forced([(group, step) for group in self.arrays.moves], weights, slack=slack)
             size = self._size(step)
 
@@ -57,24 +74,27 @@ class IterationLevel(CollocationLevel):
 
     def solve(self, below: Curves | None, weights: Array, source: Curves | None) -> tuple[Curves, float]:
         arithmetic, goal = self.engine.arithmetic, self.engine.effort.goal
-        steps, bounds = self.steps(below, weights, source), [math.inf]
+        steps = self.steps(below, weights, source)
         total, rounding = next(steps)
+        bounds = [math.inf]
+        # The last three sums of two steps. These, and the sizes, ratios and bounds, are base-2 logarithms.
         pairs: list[Array] = []
         last = samples = total.samples
         for count, (step, error) in enumerate(steps, start=2):
-            total, rounding = total + step, add_log2(rounding, error)
-            doubles, exponent = as_doubles(arithmetic, step.samples + last)
+            total = total + step
+            rounding = add_log2(rounding, error)
+            pairs = [*pairs[-2:], _log2_sizes(arithmetic, step.samples + last)]
+            last = step.samples
             samples = samples + step.samples
-            sums, sums_exponent = as_doubles(arithmetic, samples)
-            pairs, last = [*pairs[-2:], np.log2(np.abs(doubles)) + exponent], step.samples
-            sizes, ratios = np.log2(np.abs(sums)) + sums_exponent, pairs[-1] - pairs[0]
-            rate = float(ratios.max()) if len(pairs) == 3 else 0.0
-            tail = rate - math.log2(-math.expm1(rate * math.log(2))) if rate < 0 else math.inf
+            sizes = _log2_sizes(arithmetic, samples)
+            ratios = pairs[-1] - pairs[0]
+            tail = _log2_tail(float(ratios.max())) if len(pairs) == 3 else math.inf
             # Doubled, since the maxima are taken over the nodes and not between them.
             bounds.append(float((pairs[-1] - sizes).max()) + tail + 1)
             if bounds[-1] <= goal:
                 break
-            if count >= MAX_ITERATIONS or (count > 20 and ratios.min() * MAX_ITERATIONS / 2 > goal):
+            hopeless = count > _SETTLING_STEPS and ratios.min() * MAX_ITERATIONS / 2 > goal
+            if count >= MAX_ITERATIONS or hopeless:
                 raise OutOfReach(f"the iteration needs over {MAX_ITERATIONS} steps, which the direct method avoids")
         self.engine.record = IterationRecord(bounds, partial(self.steps, below, weights, source))
         # A rounding error is passed on to every later step.

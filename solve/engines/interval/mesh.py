@@ -9,8 +9,17 @@ from itertools import pairwise
 from solve.numbers.arithmetic import Array
 from solve.numbers.effort import OutOfReach
 
+# Limits on time and memory: the work grows with the panels, and with the cube of the degree.
 MAX_PANELS = 600
 MAX_PANEL_DEGREE = 900
+# The poles lie at a distance pi from the real axis of log(p/q). On a panel this wide each degree gains a factor of 5.
+_WIDEST_IN_LOGIT = 2.6
+# Across less than this, logarithms in doubles are too rough to place a cut, and equal parts in p are as good.
+_NARROW_IN_LOGIT = 1e-6
+# So many halvings narrow a panel by 1e12, beyond any layer that the limits on the rates allow.
+_MOST_ROUNDS = 40
+# An unresolved layer pollutes the other panels, so a round cuts only those within this share of the worst.
+_SHARE_OF_WORST = 1e-4
 Edges = tuple[Fraction, ...]
 
 
@@ -26,15 +35,17 @@ def from_logit(x: float) -> Fraction:
 def logit_cuts(left: Fraction, right: Fraction, parts: int) -> list[Fraction]:
     """The points that cut an interval into equal parts in log(p/q)."""
     a, b = logit(left), logit(right)
-    if b - a < 1e-6:
+    if b - a < _NARROW_IN_LOGIT:
         return [left + (right - left) * k / parts for k in range(1, parts)]
     return [from_logit(a + (b - a) * k / parts) for k in range(1, parts)]
 
 
 @lru_cache(maxsize=32)
 def even_in_logit(breaks: Edges) -> Edges:
-    """A first mesh. The equations' poles lie at a distance pi from the real axis of log(p/q)."""
-    cuts = [x for a, b in pairwise(breaks) for x in logit_cuts(a, b, math.ceil((logit(b) - logit(a)) / 2.6))]
+    """A first mesh."""
+    cuts = []
+    for left, right in pairwise(breaks):
+        cuts += logit_cuts(left, right, math.ceil((logit(right) - logit(left)) / _WIDEST_IN_LOGIT))
     return tuple(sorted([*breaks, *cuts]))
 
 
@@ -42,11 +53,13 @@ def adapted(
     edges: Edges, excess: Callable[[Edges], Array], cut: Callable[[Fraction, Fraction], list[Fraction]]
 ) -> Edges:
     """Cuts panels until `excess`, each panel's error over its allowance, is nowhere above one."""
-    for _ in range(40):
+    for _ in range(_MOST_ROUNDS):
         errors = excess(edges)
-        # An unresolved layer pollutes the other panels, so the worst are mended first.
-        threshold = max(1, errors.max() * 1e-4)
-        cuts = [x for (a, b), error in zip(pairwise(edges), errors) if error > threshold for x in cut(a, b)]
+        threshold = max(1, errors.max() * _SHARE_OF_WORST)
+        cuts = []
+        for (left, right), error in zip(pairwise(edges), errors):
+            if error > threshold:
+                cuts += cut(left, right)
         if not cuts:
             break
         edges = tuple(sorted([*edges, *cuts]))

@@ -1,5 +1,6 @@
 """The linear system of piecewise collocation for one level, and its factorisation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,7 +40,7 @@ class PanelSystem:
 
     basis: Basis
     half_widths: Array
-    second: Array
+    second: Array | None
     first: Array
     zeroth: Array
     couplings: list[tuple[Array, Array, Array]]
@@ -106,7 +107,7 @@ class PanelFactors:
 
     def __init__(self, system: PanelSystem, algebra: Algebra) -> None:
         self.system, self.product = system, algebra.product
-        basis, (states, panels, size) = system.basis, system.zeroth.shape
+        basis, size = system.basis, system.zeroth.shape[2]
         precise = isinstance(algebra, PreciseAlgebra)
         cast = basis.arithmetic.settled if precise else basis.arithmetic.rounded
         evaluation = (basis.evaluation if precise else basis.evaluation_doubles).T
@@ -118,24 +119,27 @@ class PanelFactors:
         for rows, columns, weights in system.couplings:
             off_diagonal.update(zip(zip(rows.tolist(), columns.tolist()), cast(weights)[..., None] * values))
         self.inside = BlockFactors(algebra, list(own), off_diagonal)
-        self.edges = None
-        if not system.linked.any():
-            return
+        self.edges = self._eliminated_edges(algebra, cast, slopes) if system.linked.any() else None
 
-        tied, every = np.zeros((states, panels, size, states, 2), dtype=own.dtype), np.arange(states)
+    def _eliminated_edges(self, algebra: Algebra, cast: Callable[[Array], Array], slopes: Array) -> BlockFactors:
+        """Finds how the inside of each panel responds to its edge values, and factorises the jumps that result."""
+        system, dtype = self.system, self.inside.inverses[0].dtype
+        states, panels, size = system.zeroth.shape
+        tied = np.zeros((states, panels, size, states, 2), dtype=dtype)
+        every = np.arange(states)
         for side in (0, 1):
             tied[every, :, side - 2, every, side] = cast(system.links[:, side])
         self.response = self.inside.solve(tied.reshape(states, panels, size, 2 * states))
         self.to_jumps = slopes[-2:] * cast(system.slope_weights)[..., None]
-        schur = (
-            self.product(self.to_jumps, self.response).reshape(states, panels, 2, states, 2).transpose(2, 4, 1, 0, 3)
-        )
-        diagonal = np.zeros((panels + 1, states, states), dtype=own.dtype)
+        jumps = self.product(self.to_jumps, self.response).reshape(states, panels, 2, states, 2)
+        # By the side of the jump, the side of the edge value, the panel, and the two states.
+        schur = jumps.transpose(2, 4, 1, 0, 3)
+        diagonal = np.zeros((panels + 1, states, states), dtype=dtype)
         diagonal[:-1] = schur[0, 0]
         diagonal[1:] += schur[1, 1]
         for edge, closure in zip((0, -1), system.closures or [np.eye(states, dtype=int)] * 2):
             diagonal[edge] += cast(closure)
-        self.edges = _edge_factors(algebra, diagonal, schur[0, 1], schur[1, 0])
+        return _edge_factors(algebra, diagonal, schur[0, 1], schur[1, 0])
 
     def solve(self, flat: Array) -> Array:
         inside, edges = self.system.split(flat.astype(np.result_type(flat, self.inside.inverses[0])))
@@ -166,5 +170,7 @@ def _edge_factors(algebra: Algebra, diagonal: Array, above: Array, below: Array)
         neighbours = {(i, i + 1): x for i, x in enumerate(above)} | {(i + 1, i): x for i, x in enumerate(below)}
         return BlockFactors(algebra, list(diagonal), neighbours)
     whole, i = np.zeros((edges, states, edges, states), dtype=diagonal.dtype), np.arange(edges)
-    whole[i, :, i], whole[i[:-1], :, i[1:]], whole[i[1:], :, i[:-1]] = diagonal, above, below
+    whole[i, :, i] = diagonal
+    whole[i[:-1], :, i[1:]] = above
+    whole[i[1:], :, i[:-1]] = below
     return BlockFactors(algebra, [whole.reshape(edges * states, -1)], {})

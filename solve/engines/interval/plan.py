@@ -30,6 +30,10 @@ _PILOT_GUARD_BITS = 14
 _CLEAR_NOISE = -30
 # When no pilot can be solved, every panel is halved until there are this many.
 _BLIND_PANELS = 40
+# The allowance of a pilot falls as the cube of the resolution, and passes 1 at this one.
+_STRICT_FROM = 25
+# From this resolution on, narrower panels of a lower degree are quicker.
+_HIGH_RESOLUTION = 130
 # The unknowns of a panel that fix a straight line, and one spare.
 _LEAST_DEGREE = 3
 
@@ -49,9 +53,10 @@ def _recipe(resolution: float) -> Recipe:
     """
     if resolution < _NEAR_RESOLUTION:
         return Recipe(nodes_per_digit=1.3, digits_per_order=3.0, allowance=30)
-    if resolution < 130:
-        return Recipe(nodes_per_digit=1.15, digits_per_order=2.5, allowance=min((25 / resolution) ** 3, 0.3))
-    return Recipe(nodes_per_digit=0.8, digits_per_order=2.5, allowance=max((25 / resolution) ** 3, 1e-3))
+    allowance = (_STRICT_FROM / resolution) ** 3
+    if resolution < _HIGH_RESOLUTION:
+        return Recipe(nodes_per_digit=1.15, digits_per_order=2.5, allowance=min(allowance, 0.3))
+    return Recipe(nodes_per_digit=0.8, digits_per_order=2.5, allowance=max(allowance, 1e-3))
 
 
 class Pilot(NamedTuple):
@@ -65,7 +70,9 @@ class Collocation:
     """Chooses a mesh once, from cheap runs in hardware arithmetic, then builds an engine on it at any effort."""
 
     def __init__(self, diffusion: Diffusion, problem: Problem, resolution: float) -> None:
-        self.diffusion, self.problem, self.recipe = diffusion, problem, _recipe(resolution)
+        self.diffusion = diffusion
+        self.problem = problem
+        self.recipe = _recipe(resolution)
         killing, shrink = problem.largest_killing(2), 10.0**-self.recipe.digits_per_order
         left, right = (end_length(diffusion, end, problem.n, killing, shrink) for end in (0, 1))
         breaks = (left, *diffusion.breaks[1:-1], 1 - right)
