@@ -1,6 +1,6 @@
 """A model as the engines see it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -12,12 +12,14 @@ from derive.kernel import Kernel
 from derive.syntax import Node
 from solve.formulas.fitness import SAMPLING_DEGREE, fitness_range, simplex_samples
 from solve.formulas.pieces import Piece, taylor_coefficients
-from solve.formulas.values import apply_to_ball, evaluate, evaluate_in, is_linear, rational
+from solve.formulas.values import evaluate, evaluate_in, is_linear, no_functions, rational
 from solve.numbers.arithmetic import HARDWARE, Arithmetic, Array, Scalar
 from solve.numbers.legendre import gauss_basis
 
 # A piece is analytic in a box round it, so this many points see all that s does there.
 _SAMPLES_IN_A_PIECE = 24
+# Keeps an absurd strength within the range of floats, so that it can be refused by name.
+_LARGEST_STRENGTH = Fraction(10**300)
 Point = tuple[Fraction, ...]
 
 
@@ -47,16 +49,17 @@ class Diffusion:
         if self.m > 2:
             return fitness_range(self.fitness)
         if self.is_gentle:
-            return float(min(max(abs(x) for x in self._at_ends), Fraction(10**300)))
+            return float(min(max(abs(x) for x in self._at_ends), _LARGEST_STRENGTH))
         with np.errstate(all="ignore"):
             return float(np.abs(self.sampled()[1][0]).max())
 
-    def sampled(self) -> tuple[list[Array], list[Array]]:
+    def sampled(self) -> tuple[list[Array], Sequence[Array | Scalar]]:
         """Frequencies spread over the simplex, or over each piece of [0, 1], and the fitnesses there."""
         if self.m > 2:
             x = list(HARDWARE.promoted(simplex_samples(self.m, SAMPLING_DEGREE)).T)
-            return x, self.selection_at(HARDWARE, x)
-        edges, t = HARDWARE.array(self.breaks)[:, None], gauss_basis(_SAMPLES_IN_A_PIECE, HARDWARE).points
+            return x, self.fitness_at(HARDWARE, x)
+        edges = HARDWARE.array(self.breaks)[:, None]
+        t = gauss_basis(_SAMPLES_IN_A_PIECE, HARDWARE).points
         p = edges[:-1] + (edges[1:] - edges[:-1]) * (1 + t) / 2
         return [p, 1 - p], self.selection(HARDWARE, self.breaks[:-1], p, 1 - p)
 
@@ -96,22 +99,27 @@ class Diffusion:
 
     @cached_property
     def _at_ends(self) -> list[Fraction]:
-        return [
-            Fraction(evaluate(self.pieces[0].formula, {"p": p, "q": 1 - p}, Fraction, apply_to_ball)) for p in (0, 1)
-        ]
+        ends = Fraction(0), Fraction(1)
+        return [evaluate(self.pieces[0].formula, {"p": p, "q": 1 - p}, Fraction, no_functions) for p in ends]
 
     def selection(self, arithmetic: Arithmetic, lefts: Iterable[Fraction], p: Array, q: Array) -> list[Array]:
         """s at points, one row for each panel. A panel is known by its left edge, and lies within one piece."""
         if len(self.pieces) == 1:
             return [evaluate_in(arithmetic, self.pieces[0].formula, {"p": p, "q": q}) + np.zeros_like(p)]
-        formulas = [next(x for x in reversed(self.pieces) if x.left <= left).formula for left in lefts]
-        values = [evaluate_in(arithmetic, x, {"p": a, "q": b}) + 0 * a for x, a, b in zip(formulas, p, q)]
-        return [np.stack(values)]
+        rows = []
+        for left, p_row, q_row in zip(lefts, p, q):
+            piece = next(x for x in reversed(self.pieces) if x.left <= left)
+            rows.append(evaluate_in(arithmetic, piece.formula, {"p": p_row, "q": q_row}) + 0 * p_row)
+        return [np.stack(rows)]
 
-    def selection_at(self, arithmetic: Arithmetic, x: Array, exact_p: Fraction | None = None) -> list[Scalar]:
-        """s, or the fitnesses, at the frequencies x. `exact_p` picks the piece where x is rounded."""
+    def fitness_at(self, arithmetic: Arithmetic, x: Iterable[Array]) -> list[Array | Scalar]:
+        """For more than two backgrounds, at the frequencies x."""
+        names = {f"x{i}": value for i, value in enumerate(x)}
+        return [evaluate_in(arithmetic, formula, names) for formula in self.fitness]
+
+    def selection_at(self, arithmetic: Arithmetic, x: Array, exact_p: Fraction | None = None) -> list[Array | Scalar]:
+        """s, or the fitnesses, at one point x. `exact_p` picks the piece where x is rounded."""
         if self.m > 2:
-            names = {f"x{i}": value for i, value in enumerate(x)}
-            return [evaluate_in(arithmetic, formula, names) for formula in self.fitness]
+            return self.fitness_at(arithmetic, x)
         p = Fraction(float(x[0])) if exact_p is None else exact_p
         return [self.selection(arithmetic, [p], x[None, :1], x[None, 1:])[0][0, 0]]

@@ -14,6 +14,9 @@ from solve.numbers.effort import Effort, IllConditioned
 from solve.numbers.refinement import LinearSystem, Refiner, Solver
 from solve.numbers.sized import Sized
 
+# Each rate takes a few operations, which may round away this many bits.
+_BITS_LOST_IN_RATES = 3.0
+
 
 @dataclass
 class FixedValues:
@@ -29,8 +32,10 @@ class FixedValues:
 
 class FixedEngine:
     def __init__(self, diffusion: Diffusion, point: tuple[Fraction, ...], effort: Effort) -> None:
-        self.effort, self.arithmetic, self.m = effort, effort.arithmetic, diffusion.m
-        self.noise = 3.0 - self.arithmetic.bits
+        self.effort = effort
+        self.arithmetic = effort.arithmetic
+        self.m = diffusion.m
+        self.noise = _BITS_LOST_IN_RATES - self.arithmetic.bits
         self.x = x = self.arithmetic.array(point)
         selection = diffusion.selection_at(self.arithmetic, x, point[0])
         self.rates = diffusion.kernel.jump_rates(x, selection, diffusion.numbers(self.arithmetic))
@@ -54,7 +59,8 @@ class FixedEngine:
 
 class FixedLevel:
     def __init__(self, engine: FixedEngine, arrays: LevelArrays, killing: Array) -> None:
-        self.engine, self.arrays, dtype = engine, arrays, engine.x.dtype
+        self.engine, self.arrays = engine, arrays
+        dtype = engine.x.dtype
         self.moves = [
             (x.rows, x.columns, x.ways.astype(dtype) * engine.rates[x.source, x.target]) for x in arrays.moves
         ]

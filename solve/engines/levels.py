@@ -87,7 +87,8 @@ def _grouped(here: Level, jumps: Iterable[Jump]) -> list[JumpGroup]:
 def level_arrays(m: int, lineages: int, marked: bool = False) -> LevelArrays:
     here = level(m, lineages, marked)
     counts = np.array([state.counts for state in here.states])
-    outflow = {
-        (i, j): counts[:, i] * (counts[:, i] - 1) // 2 if i == j else counts[:, i] for i in range(m) for j in range(m)
-    }
+    outflow = {}
+    for source, target in np.ndindex(m, m):
+        own = counts[:, source]
+        outflow[source, target] = own * (own - 1) // 2 if source == target else own
     return LevelArrays(lineages, marked, counts, _grouped(here, here.moves), _grouped(here, here.merges), outflow)

@@ -41,7 +41,7 @@ class Sites(NamedTuple):
     """Points that the engine did not solve at: their frequencies and fitnesses, and the face they lie on, if any."""
 
     x: Sequence[Array]
-    s: Sequence[Array]
+    s: Sequence[Array | Scalar]
     face: int | None = None
 
 

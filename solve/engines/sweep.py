@@ -17,16 +17,20 @@ def sweep_levels(
         if below[0] is None and not any(exact_weights):
             # Nothing accrues here or later, so the solution is zero.
             continue
-        arrays, weights = level_arrays(engine.m, lineages, problem.marked), engine.arithmetic.array(exact_weights)
+        arrays = level_arrays(engine.m, lineages, problem.marked)
+        weights = engine.arithmetic.array(exact_weights)
         killing = weights * discount
         solver = engine.level_solver(arrays, killing)
-        source, solved = engine.unit(arrays) if problem.orders else None, []
+        # Each moment is the source of the next, and the constant 1 is that of the first.
+        source = engine.unit(arrays) if problem.orders else None
+        solved = []
         for order, lower in enumerate(below, start=1):
             field, rounding = solver.solve(lower, weights * order, source)
             if inspect is not None:
                 inspect(SolvedLevel(arrays, field, lower, killing, weights * order, source))
             solved.append(field)
-            source, noise = field, add_log2(noise, rounding)
+            source = field
+            noise = add_log2(noise, rounding)
         below = [*solved]
         if problem.marked or lineages == problem.n:
             fields[lineages] = solved

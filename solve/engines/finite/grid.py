@@ -1,6 +1,6 @@
 """What the finite models share: the frequencies k / 2N, and s on them."""
 
-from fractions import Fraction
+import math
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from solve.formulas.values import evaluate_in
 from solve.numbers.arithmetic import HARDWARE, Array
 from solve.numbers.effort import Effort
 
+# There is no truncation. The goal for rounding, about 14 digits, leaves long double 16 bits for the conditioning.
 FINITE_EFFORT = Effort(0, HARDWARE, -48)
 
 
@@ -21,6 +22,6 @@ def selection_on_grid(diffusion: Diffusion, genes: int) -> Array:
     p, q = frequencies(genes)
     s = np.zeros_like(p)
     for left, right, formula in diffusion.pieces:
-        inside = slice(-int(-left * genes // 1), int(Fraction(right) * genes) + 1)
+        inside = slice(math.ceil(left * genes), math.floor(right * genes) + 1)
         s[inside] = evaluate_in(HARDWARE, formula, {"p": p[inside], "q": q[inside]})
     return s

@@ -15,6 +15,30 @@ from solve.engines.levels import Problem
 from solve.numbers.arithmetic import HARDWARE, Array, add_log2
 from solve.numbers.refinement import LinearSystem, Refiner, Solver
 
+# A rate that should vanish may round to just below zero. One below this is truly negative.
+_LEAST_RATE = -1e-9
+# The drift is a difference of rates that are N times larger, so rounding grows with the genes. This is a safety factor.
+_ROUNDING_PER_GENE = 10
+
+
+def _solve_chain(loss: Array, moves: list[tuple[Array, Array, Array]], side: Array) -> tuple[Array, float]:
+    """(loss - the generator of the moves) f = side. Each move is (rows, columns, rates)."""
+
+    def product(f: Array) -> Array:
+        result = loss * f
+        for rows, columns, rate in moves:
+            result[rows] += rate * (f[rows] - f[columns])
+        return result
+
+    def factorise(_: object) -> Solver:
+        rows, columns, rates = map(np.concatenate, zip(*moves))
+        every = np.arange(len(loss))
+        entries = np.concatenate([loss, rates, -rates]).astype(float)
+        places = np.concatenate([every, rows, rows]), np.concatenate([every, rows, columns])
+        return splu(csc_array((entries, places))).solve
+
+    return Refiner(FINITE_EFFORT).solve(LinearSystem(product, factorise), side)
+
 
 class MoranChain:
     def __init__(self, diffusion: Diffusion, code: SimpleNamespace, size: int) -> None:
@@ -38,7 +62,7 @@ class MoranChain:
             after = counts[0] + first, counts[1] + second
             allowed = self.possible(after, copies + step) & (min(after) >= 0)
             rate = np.broadcast_to(rate, copies.shape)[allowed]
-            if not (rate > -1e-9).all():
+            if not (rate > _LEAST_RATE).all():
                 raise InputError(
                     f"at N = {self.genes // 2} a probability of the Moran model lies outside [0, 1]; use a larger N"
                 )
@@ -53,15 +77,16 @@ class MoranChain:
 
     def solve(self, problem: Problem) -> tuple[Array, float]:
         """Values by state and copies of P, and the base-2 logarithm of their relative error."""
-        below, noise = np.full((2, self.genes + 1), HARDWARE.one * (problem.orders == 0)), -np.inf
+        # For a single lineage a transform is 1, and a moment 0.
+        below = np.full((2, self.genes + 1), HARDWARE.one * (problem.orders == 0))
+        noise = -np.inf
         for lineages in range(2, problem.n + 1):
             if not below.any() and not any(problem.weights(2, lineages)):
                 below = np.zeros((lineages + 1, self.genes + 1), dtype=below.dtype)
                 continue
             below, rounding = self._level(problem, lineages, below)
             noise = add_log2(noise, rounding)
-        # The drift is a difference of rates that are N times larger.
-        return below, add_log2(noise, float(np.log2(10 * self.genes)) - HARDWARE.bits)
+        return below, add_log2(noise, float(np.log2(_ROUNDING_PER_GENE * self.genes)) - HARDWARE.bits)
 
     def _level(self, problem: Problem, lineages: int, below: Array) -> tuple[Array, float]:
         states = list(compositions(lineages, 2))
@@ -82,19 +107,5 @@ class MoranChain:
                     loss[rows] += rate
                     side[rows] += rate * below[after[1], start + step]
 
-        def product(f: Array) -> Array:
-            result = loss * f
-            for rows, columns, rate in moves:
-                result[rows] += rate * (f[rows] - f[columns])
-            return result
-
-        def factorise(_: object) -> Solver:
-            rows, columns, rates = map(np.concatenate, zip(*moves))
-            every = np.arange(len(loss))
-            entries = np.concatenate([loss, rates, -rates]).astype(float)
-            return splu(
-                csc_array((entries, (np.concatenate([every, rows, rows]), np.concatenate([every, rows, columns]))))
-            ).solve
-
-        flat, noise = Refiner(FINITE_EFFORT).solve(LinearSystem(product, factorise), side)
+        flat, noise = _solve_chain(loss, moves, side)
         return np.where(possible, flat[index], np.nan), noise
