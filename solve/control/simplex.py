@@ -11,7 +11,8 @@ from solve.control.sizes import WHAT_REMAINS
 from solve.engines.diffusion import Diffusion, Point
 from solve.engines.levels import Problem
 from solve.engines.protocols import Progress, Run
-from solve.engines.simplex.moments import BernsteinMoments, SimplexAverages
+from solve.engines.simplex.moments import BernsteinMoments
+from solve.engines.simplex.moments_plan import SimplexAverages
 from solve.numbers.arithmetic import Array
 from solve.numbers.effort import Effort
 

@@ -14,7 +14,9 @@ from solve.control.sizes import MAX_TRIANGLE_DIGITS, WHAT_REMAINS, check_pointwi
 from solve.engines.diffusion import Diffusion, Point
 from solve.engines.levels import Problem
 from solve.engines.protocols import Progress, Run
-from solve.engines.simplex.triangle import Surfaces, TriangleValues, is_reversible
+from solve.engines.simplex.square import is_reversible
+from solve.engines.simplex.triangle import Surfaces
+from solve.engines.simplex.triangle_plan import TriangleValues
 from solve.formulas.values import NotPolynomial
 from solve.numbers.arithmetic import Array
 from solve.numbers.effort import Effort

@@ -7,7 +7,7 @@ from scipy.special import roots_jacobi
 from derive.quantity import SFS
 from solve import InputError, Model, PrecisionError, distribution, identity, length, sfs, tmrca
 from solve.engines.levels import Problem
-from solve.engines.simplex.moments import SimplexAverages
+from solve.engines.simplex.moments_plan import SimplexAverages
 from tests.helpers import EXAMPLES, assert_digits, extrapolated
 from tests.solve import moran_lattice
 

@@ -2,15 +2,25 @@
 
 import math
 from fractions import Fraction
-from typing import Any
+from itertools import chain
+from typing import NamedTuple
 
-from flint import fmpq_mpoly_ctx
+from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
 from solve.engines.diffusion import Diffusion
 from solve.formulas.fitness import polynomial_fitness
 from solve.formulas.values import rational
 
-Shifts = dict[tuple[int, ...], list[tuple[Fraction, tuple[int, ...], tuple[int, ...]]]]
+
+class Term(NamedTuple):
+    """A monomial in the powers k and the counts n."""
+
+    coefficient: Fraction
+    powers_of_k: tuple[int, ...]
+    powers_of_n: tuple[int, ...]
+
+
+Shifts = dict[tuple[int, ...], list[Term]]
 
 
 class MonomialAction:
@@ -35,17 +45,17 @@ class MonomialAction:
             for j in range(m - 1):
                 action += generator["second"][i][j] * (bend[i][j] - bend[i][-1] - bend[-1][j] + bend[-1][-1])
         self.within = self.shifts(action, 2)
-        self.jumps = {
-            key: self.shifts(rate) for key, rate in diffusion.kernel.adjoint_jumps(x, selection, parameters).items()
-        }
-        self.reach = max(0, *(sum(shift) for shifts in (self.within, *self.jumps.values()) for shift in shifts))
+        rates = diffusion.kernel.adjoint_jumps(x, selection, parameters)
+        self.jumps = {key: self.shifts(rate) for key, rate in rates.items()}
+        # The most by which any term raises the degree.
+        self.reach = max(0, *map(sum, chain(self.within, *self.jumps.values())))
 
-    def shifts(self, polynomial: Any, cleared: int = 0) -> Shifts:
+    def shifts(self, polynomial: fmpq_mpoly, cleared: int = 0) -> Shifts:
         """Its terms by their powers of the frequencies, less the `cleared` power of each."""
         m = self.m
         shifts: Shifts = {}
-        for powers, c in polynomial.terms():
-            powers = tuple(map(int, powers))
-            term = Fraction(int(c.p), int(c.q)), powers[m : 2 * m], powers[2 * m :]
+        for exponents, c in polynomial.terms():
+            powers = tuple(map(int, exponents))
+            term = Term(Fraction(int(c.p), int(c.q)), powers[m : 2 * m], powers[2 * m :])
             shifts.setdefault(tuple(power - cleared for power in powers[:m]), []).append(term)
         return shifts

@@ -8,45 +8,62 @@ from numpy.polynomial import legendre
 
 from solve.numbers.arithmetic import Array
 
+# Each layer is this share of the one before. A smaller ratio needs fewer layers, but a higher degree on each.
 _RATIO = 0.25
+# The tiny panels at the ends hold little of the error, so a parabola serves there.
+_LEAST_DEGREE = 2
+# Beyond the degree, for the coefficients of the equations and the smooth part of the weight.
+_SPARE_NODES = 6
+
+
+def _weighted_rule(
+    left: float, right: float, nodes: int, exponents: tuple[float, float]
+) -> tuple[Array, Array, Array, Array]:
+    """Nodes on [-1, 1], x and 1 - x there, and weights. At an end, a Gauss-Jacobi rule takes the singular factor."""
+    # SciPy is slow to import, and two backgrounds do without it.
+    from scipy.special import roots_jacobi
+
+    a, b = exponents[0] - 1, exponents[1] - 1
+    taken_a = a if left == 0 else 0
+    taken_b = b if right == 1 else 0
+    t, weights = roots_jacobi(nodes, taken_b, taken_a)
+    half = (right - left) / 2
+    x, y = left + half * (1 + t), (1 - right) + half * (1 - t)
+    return t, x, y, weights * half ** (1 + (taken_a + taken_b)) * x ** (a - taken_a) * y ** (b - taken_b)
 
 
 class GradedSpace:
     """Hat functions, then each panel's integrated Legendre polynomials. Degrees fall toward the ends.
 
-    `exponents` (a, b) give the quadrature weight x^(a-1) (1-x)^(b-1).
+    `exponents` (a, b) give the quadrature weight x^(a-1) (1-x)^(b-1). At the quadrature points, `x` and `y` = 1 - x
+    both have all their digits, and `shapes` holds the values and the slopes, by point and shape function.
     """
 
     def __init__(self, degree: int, layers: int, widest: float, exponents: tuple[float, float]) -> None:
-        from scipy.special import roots_jacobi
-
-        inner = np.linspace(_RATIO / 2, 1 - _RATIO / 2, math.ceil((1 - _RATIO) / widest) + 1)
+        self.inner = inner = np.linspace(_RATIO / 2, 1 - _RATIO / 2, math.ceil((1 - _RATIO) / widest) + 1)
         graded = inner[0] * _RATIO ** np.arange(layers, 0, -1)
         self.edges = np.concatenate([[0], graded, inner, 1 - graded[::-1], [1]])
-        falling = [max(2, round(degree * (k + 1) / (layers + 0.5))) for k in range(layers)]
-        self.inner = inner
-        self.degrees = [2, *falling, *[degree] * (len(inner) - 1), *falling[::-1], 2]
+        # From the end inward the degree rises in a straight line, to just below the full one.
+        layered = [_LEAST_DEGREE] + [
+            max(_LEAST_DEGREE, round(degree * (k + 1) / (layers + 0.5))) for k in range(layers)
+        ]
+        self.degrees = layered + [degree] * (len(inner) - 1) + layered[::-1]
         self.starts = np.cumsum([len(self.edges), *(d - 1 for d in self.degrees)])
         self.size = int(self.starts[-1])
 
         points, weights, values, slopes = [], [], [], []
         for panel, (left, right) in enumerate(pairwise(self.edges)):
-            singular = [exponents[0] - 1 if left == 0 else 0, exponents[1] - 1 if right == 1 else 0]
-            t, w = roots_jacobi(self.degrees[panel] + 6, singular[1], singular[0])
+            t, x, y, w = _weighted_rule(left, right, self.degrees[panel] + _SPARE_NODES, exponents)
             half = (right - left) / 2
-            x, y = left + half * (1 + t), (1 - right) + half * (1 - t)
             points.append(np.stack([x, y]))
-            weights.append(
-                w
-                * half ** (1 + sum(singular))
-                * x ** (exponents[0] - 1 - singular[0])
-                * y ** (exponents[1] - 1 - singular[1])
-            )
+            weights.append(w)
             values.append(self._shapes(panel, t, 0))
             slopes.append(self._shapes(panel, t, 1) / half)
-        (self.x, self.y), self.weights = np.hstack(points), np.concatenate(weights)
+        self.x, self.y = np.hstack(points)
+        self.weights = np.concatenate(weights)
         self.panels = np.repeat(np.arange(len(weights)), [len(w) for w in weights])
         self.shapes = np.vstack(values), np.vstack(slopes)
+        # The pairs of shape functions that overlap.
         touching = (self.shapes[0] != 0).astype(float)
         self.tests, self.trials = np.nonzero(touching.T @ touching)
 
@@ -76,7 +93,6 @@ class GradedSpace:
         for panel in np.unique(panels):
             left, right = self.edges[panel : panel + 2]
             half = (right - left) / 2
-            values[panels == panel] = (
-                self._shapes(panel, (x[panels == panel] - left) / half - 1, derivative) / half**derivative
-            )
+            inside = panels == panel
+            values[inside] = self._shapes(panel, (x[inside] - left) / half - 1, derivative) / half**derivative
         return values

@@ -4,12 +4,14 @@ A measure is held as its Bernstein moments: the probabilities of each compositio
 on them touches only nearby compositions.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from derive.lineages import compositions
+from solve.engines.simplex.sparse import SparseMatrix
 from solve.numbers.arithmetic import Arithmetic, Array
 
 
@@ -33,7 +35,7 @@ def lattice(m: int, degree: int) -> Lattice:
     return Lattice(m, degree)
 
 
-def monomial_ratio(arithmetic: Arithmetic, here: Lattice, shift: Any) -> Array:
+def monomial_ratio(arithmetic: Arithmetic, here: Lattice, shift: Sequence[int]) -> Array:
     """c with  p^shift B_k = c_k B_(k + shift);  zero where that leaves the lattice."""
     dtype = arithmetic.array([1]).dtype
     top, bottom = np.ones(len(here), dtype=dtype), np.ones(len(here), dtype=dtype)
@@ -64,11 +66,14 @@ class Stencil(NamedTuple):
             result += weights * moments[:, positions]
         return result
 
-    def sparse(self, arithmetic: Arithmetic, states: int, rows: Array = None, columns: Array = None) -> Any:
+    def sparse(
+        self, arithmetic: Arithmetic, states: int, rows: Array | None = None, columns: Array | None = None
+    ) -> SparseMatrix:
         """As a matrix of doubles on all states, from the states `columns` to the states `rows`."""
         from scipy.sparse import csr_array
 
-        rows, columns = (np.arange(states) if x is None else x for x in (rows, columns))
+        rows = np.arange(states) if rows is None else rows
+        columns = np.arange(states) if columns is None else columns
         height = len(self.terms[0][0])
         shape = (len(rows), height, len(self.terms))
         values = np.stack(
@@ -83,11 +88,10 @@ class Stencil(NamedTuple):
 def lowering(arithmetic: Arithmetic, m: int, degree: int) -> Stencil:
     """Moments of this degree from those of the next, exactly: drop one gene from the sample."""
     here, above = lattice(m, degree), lattice(m, degree + 1)
-    steps = np.eye(m, dtype=int)
-    return Stencil(
-        [(above.index(here.points + e), monomial_ratio(arithmetic, here, e.tolist())) for e in steps],
-        len(above),
-    )
+    terms = []
+    for step in np.eye(m, dtype=int):
+        terms.append((above.index(here.points + step), monomial_ratio(arithmetic, here, step.tolist())))
+    return Stencil(terms, len(above))
 
 
 def raising(m: int, degree: int, exponents: Array) -> Stencil:
@@ -97,7 +101,8 @@ def raising(m: int, degree: int, exponents: Array) -> Stencil:
     there makes the method a Galerkin one, without ever forming orthogonal polynomials.
     """
     here, above = lattice(m, degree), lattice(m, degree + 1)
-    total, terms = exponents.sum(axis=1)[:, None] + degree, []
+    total = exponents.sum(axis=1)[:, None] + degree
+    terms = []
     for i, step in enumerate(np.eye(m, dtype=int)):
         part = above.points[:, i]
         weights = (exponents[:, i, None] + (part - 1).astype(exponents.dtype)) / total

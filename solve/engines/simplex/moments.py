@@ -4,26 +4,26 @@ The unknowns are the moments E[p^n f_n B_k]. Only the forward generator enters, 
 reversible. The stationary law itself is the level with no lineages.
 """
 
-import math
-from typing import Any
-
 import numpy as np
 
 from derive.kernel import Change
 from derive.lineages import multinomial
 from solve.engines.diffusion import Diffusion
-from solve.engines.levels import LevelArrays, Problem, level_arrays
+from solve.engines.levels import JumpGroup, LevelArrays, level_arrays
 from solve.engines.protocols import Integrands, Separated
 from solve.engines.simplex.action import MonomialAction, Shifts
 from solve.engines.simplex.lattice import Stencil, lattice, lowering, monomial_ratio, raising
-from solve.engines.simplex.sparse import sparse_solver
+from solve.engines.simplex.sparse import Link, SparseMatrix, sparse_solver
 from solve.numbers.arithmetic import HARDWARE, Array
 from solve.numbers.blocks import Algebra, PreciseAlgebra
 from solve.numbers.effort import Effort, OutOfReach
 from solve.numbers.refinement import LinearSystem, Refiner, Solver
 from solve.numbers.sized import Sized
 
-MAX_MOMENTS = 700_000
+# An exponent of the weight must be positive, even where no mutation leads into a background.
+_LEAST_EXPONENT = 1e-30
+# An operator's stencils, by the degree of the moments that they read.
+Stencils = dict[int, Stencil]
 
 
 class BernsteinMoments:
@@ -55,29 +55,31 @@ class MomentEngine:
         self.m = action.m
         self.exponents = self.arithmetic.promoted(_face_exponents(diffusion))
         self._lowerings: dict[int, Stencil] = {}
-        self.law, self.noise = MomentLevel(
-            self, level_arrays(self.m, 0), self.arithmetic.array([0]), degree + n
-        ).stationary()
+        no_lineages = MomentLevel(self, level_arrays(self.m, 0), self.arithmetic.array([0]), degree + n)
+        self.law, self.noise = no_lineages.stationary()
 
     def lowering(self, degree: int) -> Stencil:
         if degree not in self._lowerings:
             self._lowerings[degree] = lowering(self.arithmetic, self.m, degree)
         return self._lowerings[degree]
 
-    def stencils(self, shifts: Shifts, degree: int, counts: Array, ways: Any = 1) -> dict[int, Stencil]:
+    def stencils(self, shifts: Shifts, degree: int, counts: Array, ways: Array | int = 1) -> Stencils:
         """The terms of an operator, grouped by the degree of the moments that they read."""
-        arithmetic, here, dtype = self.arithmetic, lattice(self.m, degree), self.exponents.dtype
-        stencils: dict[int, Stencil] = {}
+        arithmetic = self.arithmetic
+        here = lattice(self.m, degree)
+        dtype = self.exponents.dtype
+        stencils: Stencils = {}
         for shift, terms in shifts.items():
             by_state: dict[tuple[int, ...], Array] = {}
             for c, of_k, of_n in terms:
                 value = (here.points**of_k).prod(axis=1).astype(dtype) * arithmetic.number(c)
                 by_state[of_n] = by_state.get(of_n, 0) + value
-            ratio, there = monomial_ratio(arithmetic, here, shift), lattice(self.m, degree + sum(shift))
-            weights = sum(
-                value * ratio * ((counts**of_n).prod(axis=1)[:, None].astype(dtype) if any(of_n) else 1)
-                for of_n, value in by_state.items()
-            )
+            ratio = monomial_ratio(arithmetic, here, shift)
+            there = lattice(self.m, degree + sum(shift))
+            weights = np.zeros((1, len(here)), dtype=dtype)
+            for of_n, value in by_state.items():
+                by_counts = (counts**of_n).prod(axis=1)[:, None].astype(dtype) if any(of_n) else 1
+                weights = weights + value * ratio * by_counts
             stencil = stencils.setdefault(there.degree, Stencil([], len(there)))
             stencil.terms.append((there.index(here.points + shift), weights * ways))
         return stencils
@@ -121,32 +123,27 @@ def _face_exponents(diffusion: Diffusion) -> Array:
     """At the middle of each face. Any positive values would do; these converge fastest."""
     m, parameters = diffusion.m, diffusion.numbers(HARDWARE)
     middle = [HARDWARE.one / (m - 1)] * m
-    return np.array(diffusion.kernel.face_exponents(middle, [0] * m, parameters), dtype=float).clip(1e-30)
+    return np.array(diffusion.kernel.face_exponents(middle, [0] * m, parameters), dtype=float).clip(_LEAST_EXPONENT)
 
 
 class MomentLevel:
     def __init__(self, engine: MomentEngine, arrays: LevelArrays, killing: Array, degree: int) -> None:
-        self.engine, self.arrays, self.killing, self.degree = engine, arrays, killing[:, None], degree
+        self.engine = engine
+        self.arrays = arrays
+        self.killing = killing[:, None]
+        self.degree = degree
         self.shape = len(arrays.counts), len(lattice(engine.m, degree))
         exponents = engine.exponents + arrays.counts.astype(engine.exponents.dtype)
         self.raisings = [raising(engine.m, degree + step, exponents) for step in range(engine.action.reach)]
         self.within = engine.stencils(engine.action.within, degree, arrays.counts)
-        self.moves, self.merges = (
-            [
-                (
-                    x,
-                    engine.stencils(
-                        engine.action.jumps[x.source, x.target],
-                        degree,
-                        arrays.counts,
-                        x.ways[:, None].astype(exponents.dtype),
-                    ),
-                )
-                for x in groups
-            ]
-            for groups in (arrays.moves, arrays.merges)
-        )
+        self.moves = [(group, self._jump_stencils(group)) for group in arrays.moves]
+        self.merges = [(group, self._jump_stencils(group)) for group in arrays.merges]
         self.refiner = Refiner(engine.effort)
+
+    def _jump_stencils(self, group: JumpGroup) -> Stencils:
+        engine = self.engine
+        ways = group.ways[:, None].astype(engine.exponents.dtype)
+        return engine.stencils(engine.action.jumps[group.source, group.target], self.degree, self.arrays.counts, ways)
 
     def _moments(self, flat: Array) -> BernsteinMoments:
         top = flat.reshape(self.shape)
@@ -165,32 +162,41 @@ class MomentLevel:
             result[0, 0] -= flat.sum()
         return result.ravel()
 
-    def _factorise(self, algebra: Algebra) -> Solver:
+    def _reads(self) -> dict[int, SparseMatrix]:
+        """The operator in doubles, by the degree of the moments that each part reads."""
         from scipy.sparse import csr_array, diags_array
 
-        if isinstance(algebra, PreciseAlgebra):
-            raise OutOfReach("the moment equations are too ill-conditioned")
-        arithmetic, (states, size) = self.engine.arithmetic, self.shape
+        arithmetic = self.engine.arithmetic
+        states, size = self.shape
         reads = {degree: stencil.sparse(arithmetic, states) for degree, stencil in self.within.items()}
+
+        def add(degree: int, part: SparseMatrix) -> None:
+            reads[degree] = reads[degree] + part if degree in reads else part
+
         killing = np.broadcast_to(arithmetic.rounded(self.killing), self.shape).ravel()
-        reads[self.degree] = reads.get(self.degree, 0) - diags_array(killing, format="csr")
+        add(self.degree, -diags_array(killing, format="csr"))
         for group, stencils in self.moves:
             for degree, stencil in stencils.items():
-                reads[degree] = reads.get(degree, 0) + stencil.sparse(arithmetic, states, group.rows, group.columns)
+                add(degree, stencil.sparse(arithmetic, states, group.rows, group.columns))
         if self.arrays.lineages == 0:
-            reads[self.degree] -= csr_array(
-                (np.ones(size), (np.zeros(size, dtype=int), np.arange(size))), shape=(size, size)
-            )
-        degrees = range(self.degree + len(self.raisings), min(reads) - 1, -1)
-        chain = [(step.sparse(arithmetic, states), None) for step in self.raisings]
-        chain.append((None, reads.get(degrees[0])))
-        chain += [
-            (self.engine.lowering(degree).sparse(arithmetic, states), reads.get(degree)) for degree in degrees[1:]
-        ]
-        chances = (
-            np.abs(arithmetic.rounded(self.engine.unit(self.arrays).moments())) if self.arrays.lineages else np.ones(1)
-        )
-        return sparse_solver(chain, chances.repeat(size), plane=self.engine.m == 3)
+            first_row = np.zeros(size, dtype=int), np.arange(size)
+            add(self.degree, -csr_array((np.ones(size), first_row), shape=(size, size)))
+        return reads
+
+    def _factorise(self, algebra: Algebra) -> Solver:
+        if isinstance(algebra, PreciseAlgebra):
+            raise OutOfReach("the moment equations are too ill-conditioned")
+        engine, arithmetic = self.engine, self.engine.arithmetic
+        states, size = self.shape
+        reads = self._reads()
+        # Up to the highest degree, then down again, reading at each.
+        top = self.degree + len(self.raisings)
+        chain = [Link(step.sparse(arithmetic, states), None) for step in self.raisings]
+        chain.append(Link(None, reads.get(top)))
+        for degree in reversed(range(min(reads), top)):
+            chain.append(Link(engine.lowering(degree).sparse(arithmetic, states), reads.get(degree)))
+        chances = np.abs(arithmetic.rounded(engine.unit(self.arrays).moments())) if self.arrays.lineages else np.ones(1)
+        return sparse_solver(chain, chances.repeat(size), plane=engine.m == 3)
 
     def _relative(self, correction: Array, solution: Array) -> float:
         change, size = correction.reshape(self.shape), solution.reshape(self.shape)
@@ -215,28 +221,7 @@ class MomentLevel:
         return self._solved(-loads.ravel())
 
 
-def _add_jumps(result: Array, jumps: list[tuple[Any, dict[int, Stencil]]], field: BernsteinMoments) -> None:
+def _add_jumps(result: Array, jumps: list[tuple[JumpGroup, Stencils]], field: BernsteinMoments) -> None:
     for group, stencils in jumps:
         for degree, stencil in stencils.items():
             result[group.rows] += stencil(field.of_degree(degree)[group.columns])
-
-
-class SimplexAverages:
-    def __init__(self, diffusion: Diffusion, problem: Problem) -> None:
-        self.diffusion, self.problem, self.strength = diffusion, problem, diffusion.strength
-
-    def degree(self, resolution: float) -> int:
-        """It must rise with the resolution, or two runs would agree for no reason.
-
-        Below half the strength of selection, Bernstein coefficients oscillate and lose their digits.
-        """
-        least = max(self.strength / 2, self.problem.n * self.problem.marked)
-        return math.ceil(0.7 * resolution + max(0.9 * math.sqrt(self.strength * resolution), least))
-
-    def engine(self, effort: Effort) -> MomentEngine:
-        problem, m, degree = self.problem, self.diffusion.m, self.degree(effort.resolution)
-        action = MonomialAction(self.diffusion, effort.resolution)
-        size = len(level_arrays(m, problem.n, problem.marked).counts) * math.comb(degree + action.reach + m - 1, m - 1)
-        if size > (MAX_MOMENTS if effort.arithmetic is HARDWARE else MAX_MOMENTS // 8):
-            raise OutOfReach(f"the next run would have {size:,} unknowns in one level")
-        return MomentEngine(self.diffusion, action, degree, problem.n, effort)

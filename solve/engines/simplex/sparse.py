@@ -1,6 +1,6 @@
 """Approximate solvers in doubles, for systems given as a chain of sparse matrices."""
 
-from typing import Any
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 from numpy.linalg import norm
 
@@ -8,44 +8,86 @@ from solve.numbers.arithmetic import Array
 from solve.numbers.effort import IllConditioned, OutOfReach
 from solve.numbers.refinement import Solver
 
+# Up to this many unknowns LU is cheap, however it fills in.
 _ALWAYS_DIRECT = 1_500
+# GMRES restarts after this many steps, or sooner if its basis would pass this many numbers, which take 800 MB.
+_LONGEST_CYCLE = 500
 _KRYLOV_NUMBERS = 10**8
+# It gets fewer cycles on a plane lattice, where LU can take over.
+_CYCLES_ON_A_PLANE, _CYCLES_ELSEWHERE = 2, 6
+# It aims for half the digits of a double. Rare mutation can put that out of reach, and refinement needs less.
+_TOLERANCE = 1e-8
+_USABLE_RESIDUAL = 1e-4
+
+Operand = TypeVar("Operand")
 
 
-def sparse_solver(chain: list[tuple[Any, Any]], scales: Array, plane: bool) -> Solver:
-    """Each link (step, read) moves the vector on by `step`, and adds `read` of it to the product; either may be None.
+class SparseMatrix(Protocol):
+    """What we use of SciPy's sparse arrays. SciPy is slow to import, and two backgrounds do without it, so the
+    modules of this package import it only within functions.
+    """
 
-    GMRES is quickest unless the rates differ widely. LU then takes over, but only on a plane lattice: in more
+    def __matmul__(self, other: Operand, /) -> Operand: ...
+
+    def __add__(self, other: Self, /) -> Self: ...
+
+
+class Link(NamedTuple):
+    """Moves the vector on by `step`, then adds `read` of it to the product."""
+
+    step: SparseMatrix | None
+    read: SparseMatrix | None
+
+
+def _product(chain: list[Link], vector: Array) -> Array:
+    """A sparse matrix may stand for the vector."""
+    terms = []
+    for step, read in chain:
+        if step is not None:
+            vector = step @ vector
+        if read is not None:
+            terms.append(read @ vector)
+    return sum(terms[1:], terms[0])
+
+
+def _by_gmres(chain: list[Link], scales: Array, side: Array, cycles: int) -> Array | None:
+    """None if it does not converge."""
+    from scipy.sparse.linalg import LinearOperator, gmres
+
+    size, scaled = len(scales), side / scales
+    operator = LinearOperator((size, size), lambda x: _product(chain, x * scales) / scales, dtype=side.dtype)
+    restart = min(_LONGEST_CYCLE, _KRYLOV_NUMBERS // size)
+    solution, failed = gmres(operator, scaled, rtol=_TOLERANCE, restart=restart, maxiter=cycles)
+    if not failed or norm(operator @ solution - scaled) < _USABLE_RESIDUAL * norm(scaled):
+        return solution * scales
+    return None
+
+
+def _factorised(chain: list[Link], size: int) -> Solver:
+    from scipy.sparse import csc_array, eye_array
+    from scipy.sparse.linalg import splu
+
+    try:
+        return splu(csc_array(_product(chain, eye_array(size, format="csr")))).solve
+    except RuntimeError:
+        raise IllConditioned from None
+
+
+def sparse_solver(chain: list[Link], scales: Array, plane: bool) -> Solver:
+    """GMRES is quickest unless the rates differ widely. LU then takes over, but only on a plane lattice: in more
     dimensions it fills in. `scales` are the rough sizes of the unknowns and of their equations.
     """
-    from scipy.sparse import eye_array
-    from scipy.sparse.linalg import LinearOperator, gmres, splu
-
-    def product(vector: Any) -> Any:
-        total = 0
-        for step, read in chain:
-            vector = vector if step is None else step @ vector
-            total = total if read is None else total + read @ vector
-        return total
-
-    factors: list[Any] = []
-    size = len(scales)
+    direct: Solver | None = None
 
     def solve(side: Array) -> Array:
-        if not factors and size > _ALWAYS_DIRECT:
-            operator = LinearOperator((size, size), lambda x: product(x * scales) / scales, dtype=side.dtype)
-            solution, failed = gmres(
-                operator, side / scales, rtol=1e-8, restart=min(500, _KRYLOV_NUMBERS // size), maxiter=2 if plane else 6
-            )
-            # Rare mutation can put the tolerance out of reach, and refinement needs less.
-            if not failed or norm(operator @ solution - side / scales) < 1e-4 * norm(side / scales):
-                return solution * scales
+        nonlocal direct
+        if direct is None and len(scales) > _ALWAYS_DIRECT:
+            solution = _by_gmres(chain, scales, side, _CYCLES_ON_A_PLANE if plane else _CYCLES_ELSEWHERE)
+            if solution is not None:
+                return solution
             if not plane:
                 raise OutOfReach("the moment equations converge too slowly")
-        try:
-            factors[:] = factors or [splu(product(eye_array(size, format="csr")).tocsc())]
-        except RuntimeError:
-            raise IllConditioned from None
-        return factors[0].solve(side)
+        direct = direct or _factorised(chain, len(scales))
+        return direct(side)
 
     return solve

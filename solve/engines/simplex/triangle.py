@@ -6,50 +6,48 @@ forward drift serves backward too, which is why the model must be reversible.
 """
 
 import math
+from fractions import Fraction
 from functools import cached_property
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from flint import fmpq_mpoly_ctx
+from flint import fmpq_mpoly
 
 from solve.engines.diffusion import Diffusion
-from solve.engines.levels import JumpGroup, LevelArrays, Problem, level_arrays
+from solve.engines.levels import JumpGroup, LevelArrays
 from solve.engines.protocols import Probe, Sites
 from solve.engines.simplex.elements import GradedSpace
 from solve.engines.simplex.probes import jet_on, patches
-from solve.formulas.values import as_polynomial, evaluate, rational
+from solve.engines.simplex.sparse import SparseMatrix
+from solve.engines.simplex.square import generator_on_the_square
+from solve.formulas.values import evaluate, no_functions
 from solve.numbers.arithmetic import HARDWARE, Arithmetic, Array
-from solve.numbers.effort import Effort, OutOfReach
+from solve.numbers.effort import OutOfReach
 
+# A limit on the memory that the factors of one level take.
 MAX_ELEMENT_UNKNOWNS = 450_000
-_MOST_LAYERS = 15
+# Two runs are also compared where one frequency is larger or smaller by these shares. They are unequal, so that no
+# symmetry of the error can hide it, and small enough to stay among the same panels.
+_NEARBY_SHIFTS = (0.07, -0.04)
+# The base-2 logarithm of the rounding error allowed for the set-up: doubles, less 13 bits for the quadratures.
+_SETUP_NOISE = -40.0
+# GMRES aims for what doubles allow. Each state's LU leaves it only the moves to resolve, so a few cycles suffice.
+_TOLERANCE = 1e-12
+_CYCLE_LENGTH, _CYCLES = 100, 3
+# With a larger residual than this, the most digits that can be asked for on the triangle are out of reach.
+_USABLE_RESIDUAL = 1e-9
+# A residual is itself computed in doubles, so no smaller error than this is claimed.
+_LEAST_ERROR = 1e-13
+
+# The coordinate in which a function is differentiated, if any.
+Axis = int | None
+# The weights at the quadrature points of the weak form's terms, by the axes of the test and the trial function.
+Terms = dict[tuple[Axis, Axis], Array]
 
 
-def _exact_inputs(diffusion: Diffusion, x: list[Any]) -> tuple[list[Any], list[Any], dict[str, Any]]:
-    selection = [as_polynomial(formula, {f"x{i}": y for i, y in enumerate(x)}) for formula in diffusion.fitness]
-    return x, selection, {name: rational(value) + 0 * x[0] for name, value in diffusion.parameters.items()}
-
-
-def is_reversible(diffusion: Diffusion) -> bool:
-    """Decided exactly. Raises NotPolynomial unless the fitnesses are polynomials."""
-    first, second = fmpq_mpoly_ctx.get(("v", 2)).gens()
-    x, selection, parameters = _exact_inputs(diffusion, [first, second, 1 - first - second])
-    slopes = [[s.derivative(j) for j in (0, 1)] for s in selection]
-    return bool(diffusion.kernel.circulation(x, selection, slopes, parameters) == 0)
-
-
-def _on_the_square(diffusion: Diffusion) -> tuple[dict[tuple[int, int], Any], list[Any]]:
-    """The generator as div(A grad f) + c . grad f in (u, v): exact polynomials (1-u)^2 A and (1-u)^3 c."""
-    u, v = fmpq_mpoly_ctx.get(("v", 2)).gens()
-    rest = 1 - u
-    generator = diffusion.kernel.frequency_generator(*_exact_inputs(diffusion, [u, rest * v, rest * (1 - v)]))
-    a, b, axes = generator["second"], generator["first"], list(product((0, 1), repeat=2))
-    jacobian = [[rest, 0], [v, 1]]
-    second: dict[Any, Any] = {(c, d): sum(jacobian[c][i] * a[i][j] * jacobian[d][j] for i, j in axes) for c, d in axes}
-    first = [b[0] * rest**3, (v * b[0] + b[1]) * rest**2 + 2 * (v * a[0][0] + a[0][1]) * rest]
-    divergence = [(second[c, 0].derivative(0) + second[c, 1].derivative(1)) * rest + 2 * second[c, 0] for c in (0, 1)]
-    return second, [x - y for x, y in zip(first, divergence)]
+def _double(value: Fraction) -> Array:
+    return np.array(float(value))
 
 
 class Surfaces(NamedTuple):
@@ -64,11 +62,13 @@ class Surfaces(NamedTuple):
 
     def gaps(self, coarse: "Surfaces", points: Array) -> Array:
         """The distance from a coarser solution, taken nearby too, since at one point it may vanish by chance."""
-        nearby = [points * factors for factors in (1, *(1 + 0.07 * np.eye(3)), *(1 - 0.04 * np.eye(3)))]
+        nearby = [points]
+        for shift in _NEARBY_SHIFTS:
+            nearby += [points * factors for factors in 1 + shift * np.eye(3)]
         nearby = [x / x.sum(axis=1, keepdims=True) for x in nearby]
         return np.max([np.abs(self.at(x) - coarse.at(x)) for x in nearby], axis=0)
 
-    def on_grid(self, axis: int | None = None) -> Array:
+    def on_grid(self, axis: Axis = None) -> Array:
         """Values, or derivatives along one axis, at the quadrature points."""
         along_u, along_v = self.engine.u.shapes[0], self.engine.v.shapes[0]
         # Differencing first keeps a constant's derivative at exactly zero, beside panels of any size.
@@ -81,24 +81,28 @@ class Surfaces(NamedTuple):
 
 class TriangleEngine:
     arithmetic: Arithmetic = HARDWARE
-    m, noise = 3, -40.0
+    m = 3
+    noise = _SETUP_NOISE
 
     def __init__(
         self, diffusion: Diffusion, degree: int, layers: int, widest: float, states: int, near_faces: bool
     ) -> None:
         self.diffusion = diffusion
-        kernel, parameters = diffusion.kernel, {name: float(x) for name, x in diffusion.parameters.items()}
+        kernel = diffusion.kernel
+        parameters = {name: float(x) for name, x in diffusion.parameters.items()}
         # Where the density vanishes on a face, no condition is needed there, and a milder weight will do.
         self.exponents = a = np.minimum(kernel.face_exponents([0.5] * 3, [0] * 3, parameters), 1)
         self.u = GradedSpace(degree, layers, widest, (a[0], a[1] + a[2]))
         self.v = GradedSpace(degree, layers, widest, (a[1], a[2]))
         if states * self.u.size * self.v.size > MAX_ELEMENT_UNKNOWNS:
             raise OutOfReach(f"the next run would have over {MAX_ELEMENT_UNKNOWNS:,} unknowns in one level")
+        # u, 1 - u, v and 1 - v at the quadrature points.
         self.grid = u, rest, v, w = self.u.x[:, None], self.u.y[:, None], self.v.x, self.v.y
         self.x = x = np.stack(np.broadcast_arrays(u, rest * v, rest * w))
         names = {f"x{i}": y for i, y in enumerate(x)}
-        self.rates = kernel.jump_rates(x, [evaluate(s, names, float, np.add) for s in diffusion.fitness], parameters)
-        second, first = _on_the_square(diffusion)
+        selection = [evaluate(formula, names, _double, no_functions) for formula in diffusion.fitness]
+        self.rates = kernel.jump_rates(x, selection, parameters)
+        second, first = generator_on_the_square(diffusion)
         self.second = {key: self._on_grid(entry) / rest**2 for key, entry in second.items() if entry != 0}
         self.drift = [self._on_grid(entry) / rest**3 for entry in first]
         self.pairs = {key: (self.u.pairs(*key), self.v.pairs(*key)) for key in product((0, 1), repeat=2)}
@@ -107,32 +111,39 @@ class TriangleEngine:
 
     @cached_property
     def sites(self) -> list[Sites]:
-        return [
-            Sites(x.frequencies, self.diffusion.selection_at(HARDWARE, x.frequencies), x.face) for x in self.patches
-        ]
+        return [Sites(x.frequencies, self.diffusion.fitness_at(HARDWARE, x.frequencies), x.face) for x in self.patches]
 
     def probe(self, field: Surfaces) -> Probe:
         return Probe([jet_on(patch, self.u, self.v, field.coefficients) for patch in self.patches])
 
-    def _on_grid(self, polynomial: Any) -> Array:
+    def _on_grid(self, polynomial: fmpq_mpoly) -> Array:
         """Factor by factor, so that 1 - u and 1 - v keep their digits."""
-        (u, rest, v, w), (first, second) = self.grid, polynomial.context().gens()
+        u, rest, v, w = self.grid
+        first, second = polynomial.context().gens()
         content, factors = polynomial.factor()
         values = np.full((len(u), len(v)), float(content))
         for factor, power in factors:
-            plain = sum(float(c) * u ** int(i) * v ** int(j) for (i, j), c in factor.terms())
-            values *= (-rest if factor == first - 1 else -w if factor == second - 1 else plain) ** int(power)
+            if factor == first - 1:
+                part = -rest
+            elif factor == second - 1:
+                part = -w
+            else:
+                part = sum(float(c) * u ** int(i) * v ** int(j) for (i, j), c in factor.terms())
+            values *= part ** int(power)
         return values
 
-    def assemble(self, terms: dict[tuple[int | None, int | None], Array]) -> Any:
-        """Each key names the coordinate, if any, in which the test and the trial function are differentiated."""
+    def assemble(self, terms: Terms) -> SparseMatrix:
+        """One state's matrix."""
         from scipy.sparse import csc_array
 
-        u, v, entries = self.u, self.v, 0
+        u, v = self.u, self.v
+        entries = np.zeros((len(u.tests), len(v.tests)))
         for (test, trial), weights in terms.items():
-            along_u, along_v = (self.pairs[int(test == axis), int(trial == axis)][axis] for axis in (0, 1))
-            entries = entries + along_u @ weights @ along_v.T
-        rows, columns = u.tests[:, None] * v.size + v.tests, u.trials[:, None] * v.size + v.trials
+            along_u, _ = self.pairs[int(test == 0), int(trial == 0)]
+            _, along_v = self.pairs[int(test == 1), int(trial == 1)]
+            entries += along_u @ weights @ along_v.T
+        rows = u.tests[:, None] * v.size + v.tests
+        columns = u.trials[:, None] * v.size + v.trials
         return csc_array((np.ravel(entries), (rows.ravel(), columns.ravel())), shape=(u.size * v.size,) * 2)
 
     def unit(self, arrays: LevelArrays) -> Surfaces:
@@ -152,24 +163,31 @@ class TriangleLevel:
     def __init__(self, engine: TriangleEngine, arrays: LevelArrays, killing: Array) -> None:
         from scipy.sparse.linalg import splu
 
-        self.engine, self.arrays, present = engine, arrays, arrays.counts > 0
+        self.engine, self.arrays = engine, arrays
+        # A state's test functions vanish on the faces of the backgrounds in which it has lineages.
+        present = arrays.counts > 0
         self.weights = np.array([engine.x[row].prod(axis=0) for row in present])
-        powers, (u, rest, v, w) = (engine.exponents + present).T[:, :, None, None], engine.grid
-        pull = (
-            (powers[0] - 1) / u - (powers[1] + powers[2] - 1) / rest,
-            (powers[1] - 1) / v - (powers[2] - 1) / w,
-        )
-        drift = [engine.drift[a] - sum(x * pull[b] for (c, b), x in engine.second.items() if c == a) for a in (0, 1)]
-        loss = killing + sum(engine.rates[key] * ways[:, None, None] for key, ways in arrays.outflow.items())
-        self.terms: dict[Any, Array] = {key: -entry * self.weights for key, entry in engine.second.items()}
-        self.terms |= {
-            (None, axis): part * self.weights for axis, part in ((0, drift[0]), (1, drift[1]), (None, -loss))
-        }
+        self.terms = self._weak_form(engine.exponents + present, killing)
         own = (engine.assemble({key: term[row] for key, term in self.terms.items()}) for row in range(len(present)))
         try:
             self.factors = [splu(x, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}) for x in own]
         except RuntimeError:
             raise OutOfReach("the equations on the triangle are singular in double precision") from None
+
+    def _weak_form(self, exponents: Array, killing: Array) -> Terms:
+        """All but the moves between states. `exponents` are those of the test functions' weight, by state and face."""
+        engine = self.engine
+        u, rest, v, w = engine.grid
+        first, second, third = exponents.T[:, :, None, None]
+        # Integrating by parts also differentiates the weight. This is the gradient of its logarithm.
+        pull = (first - 1) / u - (second + third - 1) / rest, (second - 1) / v - (third - 1) / w
+        terms: Terms = {key: -entry * self.weights for key, entry in engine.second.items()}
+        for axis in (0, 1):
+            by_parts = sum(entry * pull[j] for (i, j), entry in engine.second.items() if i == axis)
+            terms[None, axis] = (engine.drift[axis] - by_parts) * self.weights
+        loss = killing + sum(engine.rates[key] * ways[:, None, None] for key, ways in self.arrays.outflow.items())
+        terms[None, None] = -loss * self.weights
+        return terms
 
     def _inflow(self, groups: list[JumpGroup], values: Array) -> Array:
         total = np.zeros_like(self.weights)
@@ -177,12 +195,11 @@ class TriangleLevel:
             total[rows] += self.engine.rates[source, target] * ways[:, None, None] * values[columns]
         return total * self.weights
 
-    def _preconditioned(self, integrands: dict[int | None, Array]) -> Array:
+    def _preconditioned(self, integrands: dict[Axis, Array]) -> Array:
         u, v = self.engine.u, self.engine.v
-        sides: Array = sum(
-            u.shapes[axis == 0].T @ (x * u.weights[:, None] * v.weights) @ v.shapes[axis == 1]
-            for axis, x in integrands.items()
-        )
+        sides = np.zeros((len(self.factors), u.size, v.size))
+        for axis, integrand in integrands.items():
+            sides += u.shapes[axis == 0].T @ (integrand * u.weights[:, None] * v.weights) @ v.shapes[axis == 1]
         return np.concatenate([factor.solve(side.ravel()) for factor, side in zip(self.factors, sides)])
 
     def _surfaces(self, flat: Array) -> Surfaces:
@@ -190,46 +207,24 @@ class TriangleLevel:
 
     def _product(self, flat: Array) -> Array:
         trials = {axis: self._surfaces(flat).on_grid(axis) for axis in (None, 0, 1)}
-        integrands = {None: self._inflow(self.arrays.moves, trials[None]), 0: 0, 1: 0}
+        integrands: dict[Axis, Array] = {None: self._inflow(self.arrays.moves, trials[None])}
         for (test, trial), term in self.terms.items():
-            integrands[test] = integrands[test] + term * trials[trial]
+            integrands[test] = integrands.get(test, 0) + term * trials[trial]
         return self._preconditioned(integrands)
 
     def solve(self, below: Surfaces | None, weights: Array, source: Surfaces | None) -> tuple[Surfaces, float]:
         from scipy.sparse.linalg import LinearOperator, gmres
 
-        forcing = 0 if source is None else weights.astype(float)[:, None, None] * source.on_grid() * self.weights
-        side = -self._preconditioned(
-            {None: forcing + (0 if below is None else self._inflow(self.arrays.merges, below.on_grid()))}
-        )
-        flat = gmres(
-            LinearOperator((len(side),) * 2, self._product, dtype=float),
-            side,
-            rtol=1e-12,
-            restart=100,
-            maxiter=3,
-        )[0]
+        forcing = np.zeros_like(self.weights)
+        if source is not None:
+            forcing += weights.astype(float)[:, None, None] * source.on_grid() * self.weights
+        if below is not None:
+            forcing += self._inflow(self.arrays.merges, below.on_grid())
+        side = -self._preconditioned({None: forcing})
+        operator = LinearOperator((len(side), len(side)), self._product, dtype=float)
+        flat, _ = gmres(operator, side, rtol=_TOLERANCE, restart=_CYCLE_LENGTH, maxiter=_CYCLES)
         # Moves amplify what is left of the residual about as much as they amplify the side.
         left = np.abs(side - self._product(flat)).max() / np.abs(side).max()
-        if not left < 1e-9:
+        if not left < _USABLE_RESIDUAL:
             raise OutOfReach("the equations on the triangle converge too slowly")
-        return self._surfaces(flat), math.log2(left + 1e-13)
-
-
-class TriangleValues:
-    """Values on or near a face need many more layers of panels than values inside."""
-
-    def __init__(self, diffusion: Diffusion, problem: Problem, first_resolution: float, near_faces: bool) -> None:
-        self.diffusion, self.problem, self.first_resolution = diffusion, problem, first_resolution
-        self.near_faces = near_faces
-        self.layers = (1.4 if near_faces else 0.8) * first_resolution
-        self.widest = min(0.25, 1.2 / math.sqrt(diffusion.strength + 1))
-
-    def engine(self, effort: Effort) -> TriangleEngine:
-        steps = math.ceil((effort.resolution - self.first_resolution) * 2 / 3)
-        layers = round(self.layers) + steps
-        if effort.arithmetic is not HARDWARE or layers > _MOST_LAYERS:
-            raise OutOfReach("values on the triangle are limited by double precision")
-        states = len(level_arrays(3, self.problem.n, self.problem.marked).counts)
-        degree = round(self.first_resolution) + 2 + steps
-        return TriangleEngine(self.diffusion, degree, layers, self.widest, states, self.near_faces)
+        return self._surfaces(flat), math.log2(left + _LEAST_ERROR)
