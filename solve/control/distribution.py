@@ -17,16 +17,17 @@ from derive.errors import InputError, PrecisionError
 from derive.quantity import TMRCA
 from solve.control.choice import genealogy_for
 from solve.control.genealogy import Sample, sample_weights, sampling_weights
-from solve.control.ladder import Comparison, Ladder
+from solve.control.ladder import Comparison, Ladder, first_resolution
 from solve.control.residuals import Check, PointwiseCheck, checked_run
 from solve.control.sizes import check_pointwise_size
 from solve.engines.diffusion import Diffusion, Point
 from solve.engines.fixed import FixedEngine
-from solve.engines.interval.curves import exact_points
+from solve.engines.interval.curves import Curves, exact_points
 from solve.engines.interval.plan import Collocation
 from solve.engines.levels import Problem, level_arrays
-from solve.engines.protocols import Progress, Run
+from solve.engines.protocols import Moments, Progress, Run
 from solve.numbers.arithmetic import (
+    WORD_BITS,
     Array,
     arithmetic_for,
     ball,
@@ -37,23 +38,53 @@ from solve.numbers.arithmetic import (
 )
 from solve.numbers.effort import Effort
 
+# One contour serves the times from t to this many times t. A wider window needs more nodes.
 _WINDOW = 8
 # The spectrum is taken to lie within _SECTOR of the negative axis; _TILT is the best angle for that window.
 _SECTOR, _TILT = 0.2, 0.95
+# These follow from balancing the errors of the trapezoidal rule and of cutting the hyperbola short.
 _STRIP = 4 * _TILT - math.pi + 2 * _SECTOR
 _SPAN = math.acosh(((math.pi - 2 * _TILT - 2 * _SECTOR) * _WINDOW + _STRIP) / (_STRIP * math.sin(_TILT)))
 _DIGITS_PER_NODE = math.pi * (math.pi - 2 * _TILT - 2 * _SECTOR) / _SPAN / math.log(10)
+# The terms of the sum are larger than its value, and cancel about this many digits.
 _SPARE_DIGITS = 1.5
+# The mesh is planned for a real killing rate of this many times digits / time, which stands for the farthest nodes.
+_KILLING_PER_DIGIT = 20
+# Nodes are placed with these bits to spare, so that they round to the working precision.
+_NODE_GUARD_BITS = 32
+# Balls outside the ladder carry a little over log2(10) bits for each digit, and some whole words to spare.
+_BITS_PER_DIGIT_ASKED = 4
+_RATE_SPARE_BITS = 128
+# A time or a frequency stands for zero if it lies this many digits below those asked for, which no rate can make up.
+_NEGLIGIBLE_DIGITS = 20
+
+# The search for a quantile starts at the mean time of a neutral pair.
+_FIRST_GUESS = Fraction(2)
+# One step changes the time by at most this factor, so it stays in the same window or the next.
+_LARGEST_STEP = 4
+# It ends when the time has settled to these digits beyond the request, so that the tail's error is all that counts.
+_SETTLED_DIGITS = 4
+# Newton's method needs a handful of steps; this leaves room for bisection.
+_MOST_STEPS = 200
+# Earlier times need killing rates near the limit that the engines accept.
+_EARLIEST_QUANTILE = 1e-6
 
 
 class Contour(NamedTuple):
-    """Half of a hyperbola, with the weights of the trapezoidal rule and a run at each node."""
+    """Half of a hyperbola, with the weights of the trapezoidal rule and a run at each node.
+
+    The runs' fields are curves for the law at a point, and otherwise the moments of any engine for averages.
+    """
 
     nodes: Array
     weights: Array
-    runs: list[Run]
+    runs: list[Run[Any]]
     noise: float
     excess: float
+
+
+# From a contour to E[exp(-z T)] at its nodes.
+Reader = Callable[[Contour], Array]
 
 
 def _hyperbola(latest: float, resolution: float) -> tuple[Array, Array]:
@@ -76,23 +107,23 @@ class CoalescenceTime:
         self.digits = digits
         self.fixed = fixed
         self.progress = progress
-        self.ladders: dict[tuple[int, bool], Ladder] = {}
+        self.ladders: dict[tuple[int, bool], Ladder[Contour]] = {}
 
-    def _ladder(self, window: int, pointwise: bool) -> Ladder:
+    def _ladder(self, window: int, pointwise: bool) -> Ladder[Contour]:
         if (window, pointwise) not in self.ladders:
             latest = float(_WINDOW) ** (window + 1) / 2
-            resolution = self.digits + _SPARE_DIGITS + 2
-            problem = self.problem._replace(discount=Fraction(20 * resolution / latest))
+            resolution = first_resolution(self.digits, _SPARE_DIGITS)
+            problem = self.problem._replace(discount=Fraction(_KILLING_PER_DIGIT * resolution / latest))
             genealogy = genealogy_for(self.diffusion, problem, self.digits, fixed=self.fixed)
             plan = cache(partial(Collocation, self.diffusion, problem, resolution))
 
-            def check_at(effort: Effort) -> Check:
+            def check_at(effort: Effort) -> Check[Any]:
                 if pointwise:
                     return PointwiseCheck(plan().engine(effort), self.diffusion)
                 return genealogy.averages_check(effort)
 
             def run(effort: Effort) -> Contour:
-                with flint_precision(effort.arithmetic.bits + 32):
+                with flint_precision(effort.arithmetic.bits + _NODE_GUARD_BITS):
                     nodes, weights = _hyperbola(latest, effort.resolution)
                 check = check_at(effort)
                 runs = [
@@ -107,8 +138,7 @@ class CoalescenceTime:
             self.ladders[window, pointwise] = Ladder(run, self.digits, _SPARE_DIGITS)
         return self.ladders[window, pointwise]
 
-    def _reader(self, sample: Sample, point: Point | None) -> Callable[[Contour], Array]:
-        """From a contour to E[exp(-z T)] at its nodes."""
+    def _reader(self, sample: Sample, point: Point | None) -> Reader:
         m, n = self.diffusion.m, self.problem.n
         weights, arrays = sample_weights(m, self.problem, n, sample), level_arrays(m, n)
         if point is not None:
@@ -116,24 +146,28 @@ class CoalescenceTime:
                 raise InputError("the distribution at a point needs two backgrounds; averages are available for more")
             check_pointwise_size(m, self.problem)
 
-        def transform(run: Run) -> Any:
-            field, arithmetic = run.fields[n][0], run.engine.arithmetic
-            if point is None:
-                chance = 1 if sample is None else weights @ balls(run.engine.unit(arrays).moments())
-                return weights @ balls(field.moments()) / chance
-            values = balls(field.at(exact_points(point[:1], field.grid.edges, arithmetic), arithmetic))
-            return weights @ (values * (sampling_weights(arrays.counts, [point]) if sample is None else 1))[:, 0]
+        def on_average(run: Run[Moments]) -> acb:
+            chance = 1 if sample is None else weights @ balls(run.engine.unit(arrays).moments())
+            return acb(weights @ balls(run.fields[n][0].moments()) / chance)
 
+        def at_point(point: Point, run: Run[Curves]) -> acb:
+            curves, arithmetic = run.fields[n][0], run.engine.arithmetic
+            values = balls(curves.at(exact_points(point[:1], curves.grid.edges, arithmetic), arithmetic))
+            chances = sampling_weights(arrays.counts, [point]) if sample is None else 1
+            return acb(weights @ (values * chances)[:, 0])
+
+        transform = on_average if point is None else partial(at_point, point)
+        # Each entry holds its contour, so that no other can take its id.
         known: dict[int, tuple[Contour, Array]] = {}
 
         def read(contour: Contour) -> Array:
             if id(contour) not in known:
-                known[id(contour)] = contour, objects(acb(transform(run)).mid() for run in contour.runs)
+                known[id(contour)] = contour, objects(transform(run).mid() for run in contour.runs)
             return known[id(contour)][1]
 
         return read
 
-    def _inverted(self, kind: str, times: list[Fraction], read: Callable[[Contour], Array], runs: Comparison) -> Array:
+    def _inverted(self, kind: str, times: list[Fraction], read: Reader, runs: Comparison[Contour]) -> Array:
         def terms(contour: Contour) -> tuple[Array, Array]:
             transform = read(contour)
             factors = contour.weights if kind == "pdf" else contour.weights / contour.nodes
@@ -143,11 +177,13 @@ class CoalescenceTime:
             return objects(x.real for x in sums), np.abs(waves) @ (np.abs(transform) * shares)
 
         values, sizes = terms(runs.fine)
-        return runs.enclosed(values, values - (values if runs.coarse is runs.fine else terms(runs.coarse)[0]), sizes)
+        coarse = values if runs.coarse is runs.fine else terms(runs.coarse)[0]
+        return runs.enclosed(values, values - coarse, sizes)
 
     def values(self, kind: str, times: list[Fraction], sample: Sample, point: Point | None, floor: float = 0) -> Array:
         """Balls for the "cdf", "survival" or "pdf"."""
-        read, result = self._reader(sample, point), objects([arb(kind == "survival")] * len(times))
+        read = self._reader(sample, point)
+        result = objects([arb(kind == "survival")] * len(times))
         if kind == "pdf" and self.problem.n == 2 and 0 in times:
             result[[t == 0 for t in times]] = self._first_rate(sample, point)
         windows = np.array([_window(t) if t else math.nan for t in times])
@@ -159,49 +195,73 @@ class CoalescenceTime:
 
     def _first_rate(self, sample: Sample, point: Point | None) -> arb:
         """A pair's density at time zero: its rate of coalescence."""
-        m = self.diffusion.m
+        negligible = Fraction(1, 10 ** (self.digits + _NEGLIGIBLE_DIGITS))
         if sample is not None and max(sample) < 2:
             return arb(0)
         if point is None:
-            return self.values("pdf", [Fraction(1, 10 ** (self.digits + 20))], sample, None)[0]
+            return self.values("pdf", [negligible], sample, None)[0]
         if sample is not None and point[sample.index(2)] == 0:
             raise InputError("a pair in a background of frequency zero has no density at time 0; ask for a later time")
         # Just inside the end, where the rate of the absent background is finite.
-        gap = Fraction(1, 10 ** (self.digits + 20))
-        inside = tuple(x or gap for x in point)
-        with flint_precision(4 * self.digits + 128):
-            rates = FixedEngine(self.diffusion, inside, Effort(0, arithmetic_for(4 * self.digits + 128), 0)).rates
-            return sum(
-                rates[i, i] * (ball(x**2) if sample is None else sample[i] // 2) for i, x in zip(range(m), inside)
-            )
+        inside = tuple(x or negligible for x in point)
+        bits = _BITS_PER_DIGIT_ASKED * self.digits + _RATE_SPARE_BITS
+        with flint_precision(bits):
+            rates = FixedEngine(self.diffusion, inside, Effort(0, arithmetic_for(bits), 0)).rates
+            total = arb(0)
+            for i, x in enumerate(inside):
+                both_here = ball(x**2) if sample is None else sample[i] // 2
+                total += rates[i, i] * both_here
+            return total
 
     def quantile(self, probability: Fraction, sample: Sample, point: Point | None) -> arb:
         """Newton's method in t, kept within a bracket. The error is that of the tail, over the density."""
-        kind, target = ("cdf", probability) if probability <= 0.5 else ("survival", 1 - probability)
-        read, sign = self._reader(sample, point), 1 if kind == "cdf" else -1
-        low, high, t = Fraction(0), None, Fraction(2)
+        if probability <= 0.5:
+            kind, target, sign = "cdf", probability, 1
+        else:
+            kind, target, sign = "survival", 1 - probability, -1
+        read = self._reader(sample, point)
+        t, low = _FIRST_GUESS, Fraction(0)
+        high: Fraction | None = None
 
-        def corrected(runs: Comparison) -> Array:
+        def corrected(runs: Comparison[Contour]) -> Array:
             tail, density = (self._inverted(x, [t], read, runs)[0] for x in (kind, "pdf"))
             return objects([ball(t) - sign * (tail - ball(target)) / density])
 
-        for _ in range(200):
+        for _ in range(_MOST_STEPS):
             ladder = self._ladder(_window(t), point is not None)
             tail = ladder.reach(partial(self._inverted, kind, [t], read), float(target))[0]
-            low, high = (t, high) if sign * (midpoint(tail) - target) < 0 else (low, t)
-            with flint_precision(4 * self.digits + 64):
+            if sign * (midpoint(tail) - target) < 0:
+                low = t
+            else:
+                high = t
+            with flint_precision(_BITS_PER_DIGIT_ASKED * self.digits + WORD_BITS):
                 guess = corrected(Comparison(*ladder.runs))[0]
+                # A negative time lies outside every bracket.
                 newton = midpoint(guess) if guess.is_finite() else Fraction(-1)
-            if abs(newton - t) < t / 10 ** (self.digits + 4) or (high and high - low < t / 10 ** (self.digits + 4)):
+            tolerance = t / 10 ** (self.digits + _SETTLED_DIGITS)
+            if abs(newton - t) < tolerance or (high is not None and high - low < tolerance):
                 return ladder.reach(corrected)[0]
-            lower, upper = max(low, t / 4), min(high or 4 * t, 4 * t)
-            t = newton if lower < newton < upper else upper if high is None else lower if low == 0 else (low + high) / 2
-            if t < 1e-6:
+            t = _next_time(t, newton, low, high)
+            if t < _EARLIEST_QUANTILE:
                 break
         raise PrecisionError(
             f"cannot find the quantile {float(probability):g}: it lies too near time 0; ask for a later one"
         )
 
 
+def _next_time(t: Fraction, newton: Fraction, low: Fraction, high: Fraction | None) -> Fraction:
+    """Newton's step if it is safe. Otherwise the longest step toward a bracket's open side, or else its middle."""
+    earliest = max(low, t / _LARGEST_STEP)
+    latest = t * _LARGEST_STEP if high is None else min(high, t * _LARGEST_STEP)
+    if earliest < newton < latest:
+        return newton
+    if high is None:
+        return latest
+    if low == 0:
+        return earliest
+    return (low + high) / 2
+
+
 def _window(t: Fraction) -> int:
+    """Window k holds the times from _WINDOW^k / 2 to _WINDOW^(k + 1) / 2."""
     return math.floor((math.log2(t.numerator) - math.log2(t.denominator) + 1) / math.log2(_WINDOW))
