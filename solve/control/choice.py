@@ -1,5 +1,7 @@
 """Which engines answer which request."""
 
+from typing import Never
+
 from solve.control.fixed import FixedGenealogy
 from solve.control.interval import IntervalGenealogy
 from solve.control.iteration import IteratedGenealogy
@@ -9,7 +11,7 @@ from solve.engines.diffusion import Diffusion, Point
 from solve.engines.levels import Problem
 from solve.engines.protocols import Progress
 
-AnyGenealogy = FixedGenealogy | IntervalGenealogy | SimplexGenealogy
+AnyGenealogy = FixedGenealogy | IntervalGenealogy | SimplexGenealogy[Never] | TriangleGenealogy
 
 
 def genealogy_for(

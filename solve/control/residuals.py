@@ -134,7 +134,7 @@ def tested_with_a_quadratic(
     h = (1 + x1 + 2 x2 + ...)^2 has no symmetry that a fault could share.
     """
     slopes = range(1, len(x))
-    root = 1 + sum(slope * y for slope, y in zip(slopes, x))
+    root = sum((slope * y for slope, y in zip(slopes[1:], x[1:])), x[0]) + 1
     h, dh, d2h = root * root, [2 * i * root for i in slopes], [[2 * i * j for j in slopes] for i in slopes]
     return dict([*kernel.tested_generator(x, s, n, parameters, h, dh, d2h).items(), (None, h)])
 

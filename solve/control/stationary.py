@@ -48,7 +48,7 @@ def _checked_rule(diffusion: Diffusion, edges: Edges, effort: Effort) -> Checked
     if effort.checked_digits is None:
         return CheckedRule(rule, rule.noise, math.nan)
     x = rule.panels.p, rule.panels.q
-    selection, nobody = diffusion.selection(arithmetic, edges[:-1], *x), arithmetic.array([0, 0])
+    selection, nobody = diffusion.selection(arithmetic, edges[:-1], *x), list(arithmetic.array([0, 0]))
     change = tested_with_a_quadratic(diffusion.kernel, x, selection, nobody, diffusion.numbers(arithmetic))[0, 0]
     masses = rule.masses.reshape(1, -1)
     mean = Sized(masses @ change.ravel(), np.abs(masses).sum(axis=1) * np.abs(arithmetic.rounded(change)).max())

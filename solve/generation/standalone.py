@@ -53,7 +53,7 @@ class Solver(NamedTuple):
             return values * ball(spec.time_unit) if is_time else values
 
         points, states = [read_point(m, x) for x in at], list(compositions(self.n, m))
-        values = solver.at(states, points, in_units).transpose(1, 2, 0) if points else []
+        values = list(solver.at(states, points, in_units).transpose(1, 2, 0)) if points else []
         return {
             "units": spec.units,
             "p": points,

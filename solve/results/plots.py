@@ -42,7 +42,7 @@ def plot_values(values: Values, ax: Axes | None, sample: Sample) -> Axes:
         return ax
     states = [sample] if sample else _some_states(tuple(compositions(request.n, request.m)))
     if request.fixed is not None or (request.m > 2 and not _has_map(values)):
-        heights = [float(values.average(state)[0]) for state in states]
+        heights = np.array([float(values.average(state)[0]) for state in states])
         ax = axes(ax)
         ax.bar(list(map(state_label, states)), heights)
         ax.set(xlabel="types of the sample", ylabel=value_label(values))
