@@ -42,7 +42,7 @@ def test_python_examples(page):
 
 
 def public_callables():
-    """Every function and class that the packages export, and every documented method of theirs that takes an argument."""
+    """Every exported function and class, and every documented method that takes an argument."""
     found = [x for x in EXPORTED.values() if callable(x) and not (inspect.isclass(x) and issubclass(x, Exception))]
     classes = [*filter(inspect.isclass, found), Distribution, Profile, FiniteResult]
     named = set(re.findall(r"[`.]([a-z]\w*)[`(]", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")))

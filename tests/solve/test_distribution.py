@@ -49,6 +49,12 @@ def test_mean_and_laplace_transform_match_the_stationary_equations(n, state, p):
         assert_digits(1 - 0.2 * (survival * np.exp(-0.2 * t)) @ dt, read(identity(model, "0.1")), 7)
 
 
+def test_early_times_at_a_point_pass_their_check():
+    """The far nodes of an early window are solved least well, and count least."""
+    law = distribution(Model(**ASYMMETRIC), p="0.5", digits=6)
+    assert_digits(law.cdf(law.quantile(0.02)), 0.02, 5)
+
+
 def test_density_at_time_zero_and_units():
     model = Model(**ASYMMETRIC)
     assert_digits(distribution(model, state="PP", p="0.25").pdf(0), 2, 8)

@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
-from solve.numerics.core import arithmetic
 
 from benchmarks import peers, stress
 from derive import Derivation, Event, moran
 from solve import Model, PrecisionError, identity, moran_chain, tmrca
+from solve.numbers import arithmetic
 from tests.helpers import ASYMMETRIC, BALANCING, EXAMPLES, REFERENCE, assert_digits, extrapolated
 
 STATES = ("PP", "PQ", "QQ")
