@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import TypedDict
 
 from derive.analysis.adjoint import Adjoint
 from derive.analysis.equations import Equations, Evolution, FixedFrequency, Iteration
@@ -20,13 +20,35 @@ from derive.symbols import Formula
 from derive.syntax import quoted
 from derive.system import System, derive_system
 
+# More equations than anyone reads. The solver needs none written out, and takes larger samples.
 MAX_WRITTEN_EQUATIONS = 500
+
+
+class _Pickled(TypedDict):
+    events: MoranModel
+    quantity: Quantity | str
+    n: int
 
 
 class Derivation:
     """Every stage for one model, quantity and sample size. A stage is computed when it is first read.
 
     Each prints as text, has `.latex()`, and renders in Jupyter.
+
+    Args:
+        events: The Moran model; by default the paper's.
+        quantity: "identity", "tmrca", "length", "sfs", or a `Quantity` of your own.
+        n: The number of genes in the sample.
+
+    Example:
+        >>> from derive import Derivation
+        >>> print(Derivation(quantity="tmrca").fixed)
+        Equations for tmrca at fixed frequencies
+        ----------------------------------------
+        3 equations, for 2 backgrounds and 2 lineages. The unknowns are functions of p.
+        PP:  0 = 1 - f_PP/(2*p) + (mu2*q/p + r*q)*(f_PQ - f_PP)
+        PQ:  0 = 1 + (mu1*p/q + r*p)/2*(f_PP - f_PQ) + (mu2*q/p + r*q)/2*(f_QQ - f_PQ)
+        QQ:  0 = 1 - f_QQ/(2*q) + (mu1*p/q + r*p)*(f_PQ - f_QQ)
     """
 
     def __init__(self, events: MoranModel | None = None, *, quantity: Quantity | str = "identity", n: int = 2) -> None:
@@ -43,10 +65,10 @@ class Derivation:
             )
         self.quantity, self.n = self._quantity.name, n
 
-    def __getstate__(self) -> dict[str, object]:
+    def __getstate__(self) -> _Pickled:
         return {"events": self.events, "quantity": self._quantity, "n": self.n}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: _Pickled) -> None:
         vars(self).update(vars(Derivation(state["events"], quantity=state["quantity"], n=state["n"])))
 
     def __repr__(self) -> str:
@@ -93,7 +115,25 @@ class Derivation:
         return FixedFrequency(self.limit, self._quantity, self.n)
 
     def series(self, end: int = 0, *, order: int = 2, values: Mapping[str, Formula] | None = None) -> EndSeries:
-        """The Frobenius analysis at p = 0 or p = 1. `values` fixes parameters, as in {"mu2": "1/2"}."""
+        """The Frobenius analysis at p = 0 or p = 1, for two backgrounds.
+
+        Args:
+            end: The value of p there, 0 or 1.
+            order: The highest power of the distance from the end: up to 5, or up to 200 with a value for every
+                parameter.
+            values: Numbers for parameters, as in {"mu2": "1/2"}, and for "s" a formula in p.
+
+        Returns:
+            The stage, with each state's exponents and series.
+
+        Example:
+            >>> from derive import Derivation
+            >>> print(Derivation().series(0, order=1))  # doctest: +ELLIPSIS
+            Frobenius analysis at p = 0
+            ...
+            PQ through order 1:  f_PQ(p) = C_QQ + C_PQ*p + 2*(1 - C_QQ)/(1 + 2*mu2)*p*log(p)
+            ...
+        """
         return EndSeries(self.equations, end, order, values)
 
     @cached_property

@@ -1,13 +1,14 @@
 """Rational functions through FLINT. SymPy's are slow, and its randomised factorisation can stall on small input."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import sympy as sp
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from derive.errors import InputError
 
+# Pairs of terms in one product of polynomials. It bounds the time and memory that a user's formula can take.
 MAX_PRODUCT_TERMS = 2_000_000
 
 
@@ -97,20 +98,38 @@ class Field:
                 factors.append((names or {}).get(irreducible, irreducible) ** (sign * int(power)))
         return constant * sp.Mul(*factors)
 
-    def collected(self, value: Ratio, symbols: Iterable[sp.Symbol]) -> sp.Expr:
-        """A value that is linear in the symbols, with each one's coefficient factored."""
-        terms, rest = [], value.top
+    def linear_parts(self, value: Ratio, symbols: Iterable[sp.Symbol]) -> dict[sp.Expr, sp.Expr]:
+        """For a value that is linear in the symbols, the factored coefficient of 1 and of each of them."""
+        parts, rest = {}, value.top
         for symbol in symbols:
             part = value.top.derivative(self.atoms.index(symbol))
-            terms.append(symbol * self.factored(Ratio(part, value.bottom)))
+            parts[symbol] = self.factored(Ratio(part, value.bottom))
             rest = rest - part * self.variables[symbol]
-        return sp.Add(*terms, self.factored(Ratio(rest, value.bottom)))
+        return {sp.S.One: self.factored(Ratio(rest, value.bottom))} | parts
+
+    def collected(self, value: Ratio, symbols: Iterable[sp.Symbol]) -> sp.Expr:
+        """The same value as one sum."""
+        return sp.Add(*(symbol * part for symbol, part in self.linear_parts(value, symbols).items()))
 
 
 def count_terms(expression: sp.Expr) -> int:
     """In the numerator and denominator, multiplied out."""
     value = Field(_atoms(expression))(expression)
     return len(value.top) + len(value.bottom)
+
+
+def common_factor(expressions: Sequence[sp.Expr]) -> tuple[sp.Expr, list[sp.Expr]]:
+    """The greatest common factor, and what is left of each: polynomials with whole coefficients. All are factorised."""
+    field = Field(set().union(*map(_atoms, expressions)))
+    values = [field(expression) for expression in expressions]
+    top, bottom = field.zero.top, field.one.bottom
+    for value in values:
+        top, bottom = top.gcd(value.top), _times(bottom, value.bottom / bottom.gcd(value.bottom))
+    common = Ratio(top, bottom)
+    rests = [value / common for value in values]
+    numbers = [number for rest in rests for number in (rest.top / rest.bottom).coeffs()]
+    content = fmpq(math.gcd(*(int(x.p) for x in numbers)), math.lcm(*(int(x.q) for x in numbers)))
+    return field.factored(common * content), [field.factored(rest / content) for rest in rests]
 
 
 def is_zero(expression: sp.Expr) -> bool:

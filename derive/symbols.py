@@ -1,7 +1,7 @@
 """The symbols that every stage shares, and the forms in which expressions are compared and shown."""
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from functools import cache, partial
 from typing import TypeAlias
@@ -16,6 +16,7 @@ Formula: TypeAlias = str | int | float | Fraction | sp.Expr
 Names = Mapping[str, sp.Expr]
 Functions = Mapping[str, Callable[..., sp.Expr]]
 
+# Of a user's formula, multiplied out. It bounds the time that factorising and comparing can take.
 MAX_TERMS = 10_000
 _ARITHMETIC = {
     "add": operator.add,
@@ -134,6 +135,11 @@ def formula_expression(node: Node, names: Names, functions: Functions | None = N
 
 def read_formula(text: str, names: Names, functions: Functions | None = None) -> sp.Expr:
     expression = formula_expression(parse(text, names, functions or ()), names, functions)
+    return checked_formula(expression, text)
+
+
+def checked_formula(expression: sp.Expr, text: str) -> sp.Expr:
+    """The expression that a text was read as, unless it is meaningless or too large to work with."""
     if expression.has(sp.zoo, sp.nan):
         raise InputError(f"{quoted(text)} divides by zero; correct the denominator")
     if count_terms(expression) > MAX_TERMS:
@@ -148,10 +154,15 @@ def exact(value: Formula, names: Names) -> sp.Expr:
     return read_formula(str(value), names)
 
 
-def substitute(expression: sp.Expr, values: Mapping[str, Formula], m: int = 2) -> sp.Expr:
-    """The expression on the simplex, with parameters and fitness functions given by name."""
+def substitute(
+    expression: sp.Expr, values: Mapping[str, Formula], m: int = 2, parameters: Iterable[sp.Symbol] = ()
+) -> sp.Expr:
+    """The expression on the simplex, with parameters and fitness functions given by name.
+
+    The values may be written in the expression's own symbols, and in any further `parameters`.
+    """
     expression = on_simplex(expression, m)
-    names = {x.name: x for x in (*frequencies(m), *expression.free_symbols)}
+    names = {x.name: x for x in (*frequencies(m), *expression.free_symbols, *parameters)}
     functions = {s.func.__name__: s for s in fitnesses(m) if s != 0}
     changes = {functions.get(name, sp.Symbol(name)): on_simplex(exact(x, names), m) for name, x in values.items()}
     return expression.xreplace(changes).doit()

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import combinations_with_replacement, permutations
 from types import MappingProxyType
 
 import sympy as sp
 
 from derive.analysis.stationary import diffusion_matrix
-from derive.display import Row, Stage, equation
+from derive.display import Row, Stage, forms
+from derive.display.arrange import arranged, factored
+from derive.display.grouping import by_counts, combination
 from derive.errors import InputError
 from derive.lineages import compositions
+from derive.model.finite import stationary_law
 from derive.model.limit import LimitGenerator, Term
 from derive.symbols import (
     background_name,
@@ -99,16 +102,25 @@ class Adjoint(Stage):
     title = "Adjoint system"
 
     def __init__(self, limit: LimitGenerator) -> None:
-        self.m, self.form = limit.m, adjoint_form(limit)
+        self.m, self.form, self.parameter_names = limit.m, adjoint_form(limit), limit.parameter_names
+
+    def _within_a_state(self, h: sp.Expr) -> forms.Form:
+        x, form = frequencies(self.m), self.form
+        terms = {h: form.potential} | {h.diff(y): b for b, y in zip(form.first, x)}
+        for i, j in combinations_with_replacement(range(self.m - 1), 2):
+            terms[h.diff(x[i], x[j])] = form.second[i, j] * (1 if i == j else 2)
+        action = combination({f: by_counts(c, lineage_counts(self.m)) for f, c in terms.items()})
+        return forms.without_arguments(forms.Equality(arranged(sp.Function("B")(h)), action))
 
     def rows(self) -> Iterator[Row]:
-        m, x, form = self.m, frequencies(self.m)[:-1], self.form
-        h = sp.Function("h")(*x)
-        action = form.potential * h + sum(b * h.diff(y) for b, y in zip(form.first, x))
-        action += sum(form.second[i, j] * h.diff(x[i], x[j]) for i in range(m - 1) for j in range(m - 1))
-        yield Row("Test functions are psi(p) p^n h(p), with psi the stationary density.")
-        yield Row("within a state", equation(sp.Function("B")(h), action))
-        for (i, j), weight in form.jumps.items():
+        m = self.m
+        h = sp.Function("h")(*frequencies(m)[:-1])
+        law = arranged(stationary_law(m))
+        powers = arranged(sp.Mul(*(x**n for x, n in zip(frequencies(m), lineage_counts(m)))))
+        test = forms.side_by_side(law, powers, arranged(h))
+        yield Row(["Test functions are ", test, ", with ", forms.without_arguments(law), " the stationary density."])
+        yield Row("within a state", self._within_a_state(h))
+        for (i, j), weight in self.form.jumps.items():
             source, target = background_name(m, i), background_name(m, j)
             each = f"pair in {source}" if i == j else f"lineage that may move from {source} to {target}"
-            yield Row(f"for each {each}", weight)
+            yield Row(f"for each {each}", forms.without_arguments(factored(weight)))

@@ -7,13 +7,16 @@ from types import MappingProxyType
 
 import sympy as sp
 
-from derive.analysis.equations import Equations, state_name
+from derive.analysis.equations import Equations, state_label
 from derive.analysis.stationary import diffusion_matrix
-from derive.display import Row, Stage, equation
+from derive.display import Row, Stage, equation, forms
+from derive.display.arrange import arranged, factored
+from derive.display.forms import Equality, Form
+from derive.display.grouping import combination
 from derive.errors import InputError
 from derive.lineages import State
 from derive.model.limit import LimitGenerator, Term
-from derive.rational import factor
+from derive.rational import common_factor, factor
 from derive.symbols import by_parameter, factor_naming, fitnesses, frequencies, lineage_counts, on_simplex, p
 
 k = sp.Dummy("k")
@@ -115,8 +118,14 @@ def face_conditions(face: Face, generator: Mapping[Term, sp.Expr]) -> FaceCondit
 def end_value(unknown: sp.Expr, end: int) -> sp.Expr:
     """f(0) or f'(0), for an unknown function of p or its derivative."""
     if isinstance(unknown, sp.Derivative):
-        return sp.Function(unknown.expr.func.__name__.replace("_", "'_", 1))(end)
+        letter, underscore, state = unknown.expr.name.partition("_")
+        return sp.Function(f"{letter}'{underscore}{state}")(end)
     return unknown.func(end)
+
+
+def indicial_equation(polynomial: sp.Expr, exponent: sp.Symbol) -> Form:
+    """With the exponent under the name that people read, and first in each factor."""
+    return Equality(factored(polynomial.xreplace({k: exponent}), [exponent]), forms.ZERO)
 
 
 class BoundaryConditions(Stage):
@@ -131,33 +140,62 @@ class BoundaryConditions(Stage):
 
     def __init__(self, equations: Equations) -> None:
         self.equations, self.m = equations, equations.m
+        self.parameter_names = equations.parameter_names
         self.faces = [face_of(equations.limit, i) for i in range(self.m)]
+
+    @cached_property
+    def _coefficients(self) -> list[dict[State, dict[sp.Expr, sp.Expr]]]:
+        states = self.equations.right_sides
+        return [{state: self._on_face(face, state) for state in states} for face in self.faces]
 
     @cached_property
     def residuals(self) -> list[dict[State, sp.Expr]]:
         """For each face, the expression that vanishes there for each state."""
-        sides = self.equations.right_sides
-        return [{state: self._residual(face, state, sides[state]) for state in sides} for face in self.faces]
+        return [
+            {state: sp.Add(*(c * self._at(face, f) for f, c in terms.items())) for state, terms in by_state.items()}
+            for face, by_state in zip(self.faces, self._coefficients)
+        ]
 
-    def _residual(self, face: Face, state: State, side: sp.Expr) -> sp.Expr:
-        unknowns = {f for f in side.atoms(sp.Function) if f.func.__name__[:2] in ("f_", "g_")}
-        unknowns |= side.atoms(sp.Derivative)
-        stand_ins = {f: sp.Dummy() for f in sorted(unknowns, key=str)}
-        linear = side.xreplace(stand_ins)
+    def _on_face(self, face: Face, state: State) -> dict[sp.Expr, sp.Expr]:
+        """The coefficients that stay on a face: of 1, and of each unknown and derivative in the equation's order."""
+        operands = (part.operand for part in self.equations.parts[state])
+        unknowns = [
+            f for operand in operands for term in sp.Add.make_args(operand) if (f := term.as_coeff_Mul()[1]) != 1
+        ]
+        stand_ins = {f: sp.Dummy() for f in unknowns}
+        linear = self.equations.right_sides[state].xreplace(stand_ins)
+        coefficients = {sp.S.One: linear.xreplace(dict.fromkeys(stand_ins.values(), sp.S.Zero))}
+        coefficients |= {f: linear.diff(stand_in) for f, stand_in in stand_ins.items()}
         weight = _weight(face, state.counts[face.background] > 0)
-        total = face.value(weight * linear.xreplace(dict.fromkeys(stand_ins.values(), 0)))
-        for f, stand_in in stand_ins.items():
-            coefficient = weight * linear.diff(stand_in)
-            value = face.value(coefficient)
-            if value != 0:
-                total += value * (end_value(f, face.background) if self.m == 2 else f)
-        return total
+        return {f: value for f, c in coefficients.items() if (value := face.value(weight * c)) != 0}
+
+    def _at(self, face: Face, unknown: sp.Expr) -> sp.Expr:
+        """At an end an unknown becomes a value. On a face of the simplex it stays a function."""
+        return end_value(unknown, face.background) if self.m == 2 and unknown != 1 else unknown
+
+    def written(self, background: int, state: State) -> Form:
+        """A condition as in Section 6: solved for the state's own value, or with that and its slopes on the left."""
+        face, own = self.faces[background], self.equations.unknown(state)
+        terms = self._coefficients[background][state]
+        slopes = [f for f in terms if f.is_Derivative]
+        # On a face of the simplex the whole equation may hold, and clearing its denominators would only lengthen it.
+        if self.m == 2 or not slopes:
+            terms = dict(zip(terms, common_factor(list(terms.values()))[1]))
+        sign = -1 if forms.is_negative(factored(terms.get(own, sp.S.Zero))) else 1
+        left = {self._at(face, f): sign * terms[f] for f in (own, *slopes) if f in terms}
+        right = {self._at(face, f): -sign * c for f, c in terms.items() if f != own and f not in slopes}
+        if slopes:
+            return forms.without_arguments(Equality(combination(left), combination(right)))
+        ((value, coefficient),) = left.items()
+        solved = forms.quotient(combination(right), factored(coefficient))
+        return forms.without_arguments(Equality(arranged(value), solved))
 
     def rows(self) -> Iterator[Row]:
         exponent = self.equations.limit.model.fresh_symbol("k")
-        for face, residuals in zip(self.faces, self.residuals):
-            where = f"at p = {face.background}" if self.m == 2 else f"on {face.z} = 0"
-            yield Row(f"indicial equation {where}", equation(0, face.indicial.xreplace({k: exponent})))
-            yield Row("admissible and excluded exponents", sp.Tuple(*face.exponents))
-            for state, residual in residuals.items():
-                yield Row(f"{state_name(state)} {where}", equation(0, residual))
+        for face in self.faces:
+            place = equation(p, face.background) if self.m == 2 else equation(face.z, 0)
+            where = " at " if self.m == 2 else " on ", arranged(place)
+            yield Row(["indicial equation", *where], indicial_equation(face.indicial, exponent))
+            yield Row("admissible and excluded exponents", arranged(sp.Tuple(*face.exponents)))
+            for state in self.equations.right_sides:
+                yield Row([state_label(state), *where], self.written(face.background, state))

@@ -7,7 +7,8 @@ from itertools import combinations
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-from derive.display import Row, Stage, equation
+from derive.display import Row, Stage, equation, forms
+from derive.display.arrange import arranged
 from derive.errors import InputError
 from derive.model.limit import LimitGenerator, Operator
 from derive.symbols import Formula, by_parameter, frequencies, on_simplex, p, q, substitute, tidy, vanishes
@@ -26,6 +27,7 @@ class Stationary(Stage):
 
     def __init__(self, limit: LimitGenerator) -> None:
         self.model, self.forward, self.m = limit.model, limit.forward, limit.m
+        self.parameter_names = limit.parameter_names
 
     @cached_property
     def log_gradient(self) -> tuple[sp.Expr, ...]:
@@ -49,8 +51,25 @@ class Stationary(Stage):
         return tuple(by_parameter(slope(i, j) - slope(j, i), self.m) for i, j in combinations(range(self.m - 1), 2))
 
     def is_reversible(self, values: Mapping[str, Formula] | None = None) -> bool:
-        """Whether the process is reversible, for these parameters and fitnesses and all values of the rest."""
-        return all(vanishes(substitute(curl, values or {}, self.m), self.m) for curl in self.circulation)
+        """Whether the process of the frequencies is reversible.
+
+        Args:
+            values: Parameters and fitnesses, by name, as numbers or formulas. The rest may take any value.
+
+        Returns:
+            True if it is reversible for all values of the rest.
+
+        Example:
+            >>> from derive import Derivation, moran
+            >>> stationary = Derivation(moran(3)).stationary
+            >>> mutation = dict.fromkeys(["mu12", "mu13", "mu21", "mu23", "mu31", "mu32"], "1/10")
+            >>> stationary.is_reversible(mutation | {"s1": "3*p2", "s2": "3*p1", "s3": 0})
+            True
+            >>> stationary.is_reversible(mutation | {"s1": "3*p2", "s2": 0, "s3": 0})
+            False
+        """
+        curls = (substitute(curl, values or {}, self.m, self.model.parameters) for curl in self.circulation)
+        return all(vanishes(curl, self.m) for curl in curls)
 
     @cached_property
     def exponents(self) -> tuple[sp.Expr, sp.Expr]:
@@ -67,9 +86,11 @@ class Stationary(Stage):
         if self.m == 2:
             a, b = self.exponents
             density = self.model.fresh_symbol("beta") * p ** (a - 1) * q ** (b - 1) * sp.exp(sp.Integral(self.slope, p))
-            yield Row("One frequency, so the process is reversible", equation(sp.Function("psi")(p), density))
+            law = arranged(equation(sp.Function("psi")(p), density))
+            yield Row("One frequency, so the process is reversible", law)
             return
-        yield from (Row(f"forward {label}", formula) for label, formula in self.forward.rows())
+        yield from (Row(["forward ", *row.words], row.formula) for row in self.forward.rows())
         yield Row("Reversible for all parameters." if self.is_reversible() else "Not reversible in general.")
         for curl in self.circulation:
-            yield Row("Reversibility needs", equation(0, curl))
+            condition = equation(curl.primitive()[1], 0)
+            yield Row("Reversibility needs", forms.without_arguments(arranged(condition)))

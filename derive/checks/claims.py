@@ -1,124 +1,137 @@
 """Checks a claimed generator, equation, exponent, series or boundary condition against a derivation."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
 
 import sympy as sp
 
-from derive.analysis.equations import Equations, backward_drift, state_name
+from derive.analysis.equations import Equations, state_name
 from derive.analysis.faces import end_value, face_of
 from derive.analysis.frobenius import MAX_SYMBOLIC_ORDER, EndSeries
-from derive.checks.compare import compared, linear_terms, paired
+from derive.checks.compare import Pairs, compared, linear_terms, paired
+from derive.checks.reading import split_outside_brackets
 from derive.checks.verdict import Verdict
 from derive.checks.vocabulary import Vocabulary
 from derive.derivation import Derivation
-from derive.display import as_text, equation
+from derive.display import as_text
+from derive.display.arrange import arranged
+from derive.display.forms import Form, giving_way
 from derive.errors import InputError
 from derive.lineages import State
-from derive.symbols import fitnesses, lineage_counts, p, substitute
+from derive.symbols import Formula, fitnesses, lineage_counts, p, substitute
 from derive.syntax import quoted
 
 KINDS = ("generator", "equation", "evolution", "exponents", "series", "boundary")
+Claimed: TypeAlias = Formula | sp.Eq | Sequence[Formula]
+# Enough to show how states are named, in a message of one line.
+_STATES_SUGGESTED = 6
 
 
+@dataclass(frozen=True)
 class _Claim:
-    """The comparison for each kind of claim."""
+    """The arguments of `check`, and one method for each kind of claim."""
 
-    def __init__(
-        self,
-        derivation: Derivation,
-        identifier: str,
-        state: Any,
-        end: Any,
-        order: Any,
-        values: Mapping[str, Any],
-    ) -> None:
-        self.derivation, self.m, self.identifier = derivation, derivation.events.backgrounds, identifier
-        self.state_given, self.end_given, self.order, self.values = state, end, order, values
-        self.words = Vocabulary(derivation.events, derivation.equations, derivation.evolution)
-        self.read, self.names = self.words.read, self.words.names
-        constants = [f"C_{state_name(state)}" for state in derivation.equations.right_sides]
+    derivation: Derivation
+    identifier: str
+    formula: Claimed
+    given_state: str | Sequence[int] | None
+    given_end: int | None
+    order: int | None
+    values: Mapping[str, Formula]
+
+    @property
+    def m(self) -> int:
+        return self.derivation.events.backgrounds
+
+    @cached_property
+    def words(self) -> Vocabulary:
+        model, equations = self.derivation.events, self.derivation.equations
+        words = Vocabulary(model, equations, self.derivation.evolution)
         if self.m == 2:
+            constants = [f"C_{state_name(state)}" for state in equations.right_sides]
             taylor = [f"s_{j}" for j in range(MAX_SYMBOLIC_ORDER + 2)]
-            self.names |= {x.name: x for x in map(derivation.events.fresh_symbol, [*constants, *taylor])}
-        if unknown := sorted(values.keys() - self.names.keys()):
+            words.names |= {x.name: x for x in map(model.fresh_symbol, [*constants, *taylor])}
+        if unknown := sorted(self.values.keys() - words.names.keys()):
             raise InputError(f"values names {quoted(unknown[0])}, which the model does not have; correct it")
+        return words
 
     def valued(self, expression: sp.Expr) -> sp.Expr:
-        return substitute(expression, self.values, self.m)
+        return substitute(expression, self.values, self.m, self.derivation.events.parameters)
 
     def state(self, equations: Equations) -> State:
-        given = self.state_given
         for state in equations.right_sides:
-            if given in (
-                state_name(state),
-                ",".join(map(str, state.counts)),
-                state.counts,
-                list(state.counts),
-            ):
+            spellings = state_name(state), ",".join(map(str, state.counts)), state.counts, list(state.counts)
+            if self.given_state in spellings:
                 return state
-        known = ", ".join(map(state_name, list(equations.right_sides)[:6]))
-        raise InputError(f"the claim's state is {quoted(given)}; name one, such as {known}")
+        known = ", ".join(map(state_name, list(equations.right_sides)[:_STATES_SUGGESTED]))
+        raise InputError(f"the claim's state is {quoted(self.given_state)}; name one, such as {known}")
 
     def end(self) -> int:
-        if type(self.end_given) is not int or not 0 <= self.end_given < self.m:
-            raise InputError(f"the claim's end is {quoted(self.end_given)}; give 0 or 1, or the index of a face")
-        return self.end_given
+        if type(self.given_end) is not int or not 0 <= self.given_end < self.m:
+            raise InputError(f"the claim's end is {quoted(self.given_end)}; give 0 or 1, or the index of a face")
+        return self.given_end
 
-    def verdict(self, formula: Any, pairs: Mapping[str, tuple[Any, Any]], truth: Any) -> Verdict:
-        statement = as_text(formula) if isinstance(formula, sp.Basic) else " ".join(str(formula).split())
-        return compared(self.identifier, statement, pairs, as_text(truth), self.m)
+    def verdict(self, pairs: Pairs, *truths: Form) -> Verdict:
+        parts = self.formula if isinstance(self.formula, list | tuple) else [self.formula]
+        statement = ", ".join(as_text(x) if isinstance(x, sp.Basic) else " ".join(str(x).split()) for x in parts)
+        correction = "; ".join(as_text(giving_way(truth, self.derivation.events.parameter_names)) for truth in truths)
+        return compared(self.identifier, statement, pairs, correction, self.m)
 
-    def linear(self, formula: Any, truth: sp.Expr, scalable: bool, shown: Any) -> Verdict:
-        claimed, derived = (linear_terms(self.valued(x), "fF") for x in (self.read(formula), truth))
-        return self.verdict(formula, paired(claimed, derived, self.m, scalable), shown)
+    def terms(self, expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+        """The coefficient of each unknown, with the backward drifts written out."""
+        return linear_terms(self.valued(expression.xreplace(self.derivation.equations.drifts)), "fF")
 
-    def generator(self, formula: Any) -> Verdict:
+    def generator(self) -> Verdict:
         limit = self.derivation.limit
-        truth = (limit.correction(self.order) if self.order else limit).applied()
-        return self.linear(formula, truth, False, truth)
+        truth = limit.correction(self.order) if self.order else limit
+        claimed, derived = self.terms(self.words.read(self.formula)), self.terms(truth.applied())
+        return self.verdict(paired(claimed, derived, self.m, scalable=False), truth.written())
 
-    def equation(self, formula: Any, system: Equations | None = None) -> Verdict:
+    def equation(self, system: Equations | None = None) -> Verdict:
         system = system or self.derivation.equations
-        truth = system[self.state(system)]
-        drifts = {backward_drift(self.m, i): system.limit.coefficient(i) for i in range(self.m - 1)}
-        return self.linear(formula, (truth.rhs - truth.lhs).xreplace(drifts), True, truth)
+        state = self.state(system)
+        claimed, derived = self.terms(self.words.read(self.formula)), self.terms(system[state].rhs - system[state].lhs)
+        return self.verdict(paired(claimed, derived, self.m, scalable=True), system.written(state))
 
-    def evolution(self, formula: Any) -> Verdict:
-        return self.equation(formula, self.derivation.evolution)
+    def evolution(self) -> Verdict:
+        return self.equation(self.derivation.evolution)
 
-    def exponents(self, formula: Any) -> Verdict:
-        face = face_of(self.derivation.limit, self.end())
-        counts = (
-            {}
-            if self.state_given is None
-            else dict(zip(lineage_counts(self.m), self.state(self.derivation.equations).counts))
-        )
-        parts = formula if isinstance(formula, list | tuple) else str(formula).split(",")
+    def _claimed_exponents(self) -> list[sp.Expr]:
+        """A list, or text with a comma: bare, or in the brackets in which the stages print it."""
+        if isinstance(self.formula, list | tuple | sp.Tuple):
+            parts = list(self.formula)
+        else:
+            text = str(self.formula).strip()
+            parts = list(split_outside_brackets(text, ","))
+            if len(parts) == 1 and text.startswith("(") and text.endswith(")"):
+                inside = list(split_outside_brackets(text[1:-1], ","))
+                parts = inside if len(inside) > 1 else parts
         if len(parts) not in (1, 2):
             raise InputError("give the admissible exponent, or both exponents")
-        claimed, derived = (
-            [face.value(self.valued(sp.sympify(x).subs(counts))) for x in xs]
-            for xs in (map(self.read, parts), face.exponents)
-        )
-        names = ("the admissible exponent", "the excluded exponent")
+        return [self.words.read(part) for part in parts]
+
+    def exponents(self) -> Verdict:
+        face, counts = face_of(self.derivation.limit, self.end()), {}
+        if self.given_state is not None:
+            counts = dict(zip(lineage_counts(self.m), self.state(self.derivation.equations).counts))
+        claimed = [face.value(self.valued(x.subs(counts))) for x in self._claimed_exponents()]
+        derived = [face.value(self.valued(x.subs(counts))) for x in face.exponents]
         # Both may come in either order.
-        flipped = (
-            len(parts) == 2 and claimed[0] != derived[0] and (claimed[0] == derived[1] or claimed[1] == derived[0])
-        )
-        pairs = dict(zip(names, zip(claimed[::-1] if flipped else claimed, derived)))
-        return self.verdict(", ".join(map(str, parts)), pairs, sp.Tuple(*derived))
+        if len(claimed) == 2 and claimed[0] != derived[0] and (claimed[0] == derived[1] or claimed[1] == derived[0]):
+            claimed.reverse()
+        pairs = dict(zip(("the admissible exponent", "the excluded exponent"), zip(claimed, derived)))
+        return self.verdict(pairs, arranged(sp.Tuple(*derived)))
 
     def _end_series(self, end: int, order: int) -> EndSeries:
-        series = self.derivation.series(
-            end, order=order, values={name: self.valued(self.names[name]) for name in self.values}
-        )
-        return series
+        values = {name: self.valued(self.words.names[name]) for name in self.values}
+        return self.derivation.series(end, order=order, values=values)
 
     def _end_values(self, series: EndSeries) -> dict[sp.Expr, sp.Expr]:
         """f and f' at the end, in the free constants. An infinite slope keeps its logarithm."""
-        equations, end, log = series.equations, series.end, sp.Symbol(f"log_{series.z}")
+        equations, end, log = series.equations, series.end, series.model.fresh_symbol(f"log_{series.z}")
         values = {fitnesses(2)[0].subs(p, end): series.values.get(series.taylor[0], series.taylor[0])}
         for state in equations.right_sides:
             f = equations.unknown(state)
@@ -128,70 +141,105 @@ class _Claim:
                 values[end_value(f.diff(p), end)] = slope * (-1) ** end
         return values
 
-    def series(self, formula: Any) -> Verdict:
-        end, equations = self.end(), self.derivation.equations
-        state, first = self.state(equations), self._end_series(end, 1)
-        z, log = sp.Dummy("z", positive=True), sp.Dummy("log")
-        claimed = self.read(re.split("==?", str(formula))[-1]).xreplace(self._end_values(first))
+    def _claimed_series(self, end: int) -> sp.Poly:
+        """The right side, as a polynomial in the distance from the end and its logarithm."""
+        first, z, log = self._end_series(end, 1), sp.Dummy("z", positive=True), sp.Dummy("log")
+        text = as_text(self.formula) if isinstance(self.formula, sp.Basic) else str(self.formula)
+        claimed = self.words.read(re.split("==?", text)[-1]).xreplace(self._end_values(first))
         claimed = sp.expand_log(self.valued(claimed).subs(p, 1 - z if end else z)).subs(sp.log(z), log)
         if not claimed.is_polynomial(z, log):
             raise InputError(
                 f"the series is not a polynomial in {first.z} and log({first.z}); write it out in their powers"
             )
-        polynomial = sp.Poly(claimed, z, log)
-        order = max(polynomial.degree(z), 0) if self.order is None else self.order
+        return sp.Poly(claimed, z, log)
+
+    def series(self) -> Verdict:
+        end, state = self.end(), self.state(self.derivation.equations)
+        claimed = self._claimed_series(end)
+        z, log = claimed.gens
+        order = max(claimed.degree(z), 0) if self.order is None else self.order
         series = self._end_series(end, order)
         pairs = {
             f"the term in {series.z**k * sp.log(series.z) ** j}": (
-                polynomial.coeff_monomial(z**k * log**j),
+                claimed.coeff_monomial(z**k * log**j),
                 series.coefficient(state, k, j),
             )
             for k in range(order + 1)
-            for j in range(max(k, polynomial.degree(log)) + 1)
+            for j in range(max(k, claimed.degree(log)) + 1)
         }
-        return self.verdict(formula, pairs, series[state])
+        return self.verdict(pairs, series.written(state))
 
-    def boundary(self, formula: Any) -> Verdict:
+    def boundary(self) -> Verdict:
         """It holds if every admissible solution satisfies it."""
-        claimed = self.read(formula)
-        unknowns = [f for f in linear_terms(claimed, "f") if f != 1]
+        if self.m > 2:
+            return self._on_a_face()
+        claimed, equations = self.words.read(self.formula), self.derivation.equations
+        unknowns = {f for f in linear_terms(claimed, "f") if f != 1}
         ends = {f.args for f in unknowns}
         if ends not in ({(0,)}, {(1,)}):
             raise InputError(
                 "a boundary condition relates values at one end; write it with f_PQ(0), f_QQ'(0) and the like"
             )
         end = int(ends.pop()[0])
-        series = self._end_series(end, 1)
-        left = self.valued(claimed.xreplace(self._end_values(series)))
-        residuals = self.derivation.boundary.residuals[end]
-        own = [
-            x for state, x in residuals.items() if any(f.func.__name__.endswith(state_name(state)) for f in unknowns)
+        left = self.valued(claimed.xreplace(self._end_values(self._end_series(end, 1))))
+        truths = [
+            self.derivation.boundary.written(end, state)
+            for state in equations.right_sides
+            if any(end_value(equations.unknown(state).diff(p, primes), end) in unknowns for primes in (0, 1))
         ]
-        truth = "; ".join(as_text(equation(0, x)) for x in own)
-        return self.verdict(formula, {"for the admissible series": (left, sp.S.Zero)}, truth)
+        return self.verdict({"for the admissible series": (left, sp.S.Zero)}, *truths)
+
+    def _on_a_face(self) -> Verdict:
+        """A face has no series, so the claim is compared with one state's condition, up to a common factor."""
+        boundary, end, state = self.derivation.boundary, self.end(), self.state(self.derivation.equations)
+        claimed, derived = (
+            {f: boundary.faces[end].value(c) for f, c in linear_terms(self.valued(side), "f").items()}
+            for side in (self.words.read(self.formula), boundary.residuals[end][state])
+        )
+        return self.verdict(paired(claimed, derived, self.m, scalable=True), boundary.written(end, state))
 
 
 def check(
     kind: str,
-    formula: Any,
+    formula: Claimed,
     *,
     derivation: Derivation | None = None,
-    state: Any = None,
+    state: str | Sequence[int] | None = None,
     end: int | None = None,
     order: int | None = None,
-    values: Mapping[str, Any] | None = None,
+    values: Mapping[str, Formula] | None = None,
     id: str = "claim",
 ) -> Verdict:
-    """Is this formula right? It is text, or a SymPy expression, in the names that the derivation prints.
+    """Is this formula right?
 
-    "generator": A f in f(p, n1, n2); `order=1` claims the 1/N correction.
-    "equation", "evolution": the equation of a `state`, up to a common factor.
-    "exponents": the admissible one at an `end`, or both; for a `state`, or in n1 and n2.
-    "series": of a `state` at an `end`, through `order` (by default, the highest power written).
-    "boundary": a relation between values and slopes at one end.
-    `values` fixes parameters, or s.
+    Args:
+        kind: What the formula claims to be.
+            "generator": A f, in f(p, n1, n2).
+            "equation", "evolution": the equation of a `state`, up to a common factor.
+            "exponents": the admissible one at an `end`, or both; for a `state`, or in n1 and n2.
+            "series": that of a `state` at an `end`.
+            "boundary": a relation between values and slopes at one end. With more than two backgrounds, the
+            condition of a `state` on the face `end`, up to a common factor.
+        formula: Text or SymPy, in the names that the derivation prints. Exponents may come as a list.
+        derivation: What to hold it against; by default the paper's identity of a pair.
+        state: The lineages in each background, as in (1, 1) or "1,1", or the state's printed name, as in "PQ".
+        end: The value of p there, 0 or 1. With more backgrounds, the one that vanishes, numbered from 0.
+        order: For a generator, the power of 1/N. For a series, the highest power compared; by default the highest
+            that is written.
+        values: Numbers for parameters, and formulas for fitnesses, by name.
+        id: A name for the verdict to carry.
+
+    Returns:
+        A verdict, true if the claim holds. One that fails has the derived formula as its `correction`.
+
+    Example:
+        >>> from derive import check
+        >>> check("boundary", "f_PQ(0) = f_QQ(0)").verdict
+        'holds'
+        >>> check("exponents", "n1, 1 - mu2 - n1", end=0).correction
+        '(n1, 1 - 2*mu2 - n1)'
     """
     if kind not in KINDS:
         raise InputError(f"unknown kind of claim {quoted(kind)}; use one of {', '.join(KINDS)}")
-    claim = _Claim(derivation or Derivation(), id, state, end, order, values or {})
-    return getattr(claim, kind)(formula)
+    claim = _Claim(derivation or Derivation(), id, formula, state, end, order, values or {})
+    return getattr(claim, kind)()

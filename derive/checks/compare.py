@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TypeAlias
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -12,7 +12,18 @@ from derive.display import as_text
 from derive.errors import InputError
 from derive.symbols import on_simplex, tidy, vanishes
 
+# By the name of each term, its claimed and its derived value.
+Pairs: TypeAlias = Mapping[str, tuple[sp.Expr | int, sp.Expr | int]]
+
+# Wrong terms that a verdict spells out. More would bury the first, which usually shows the mistake.
 _MOST_SHOWN = 4
+# A counterexample counts only if this many of its digits are certain.
+_CERTAIN_DIGITS = 20
+
+
+def _trial_value(index: int) -> sp.Rational:
+    """Another fraction for each symbol. All lie below 1/5, so that five frequencies stay inside the simplex."""
+    return sp.Rational(index + 2, 5 * index + 19)
 
 
 def _is_nonzero(difference: sp.Expr, m: int) -> bool | None:
@@ -24,17 +35,15 @@ def _is_nonzero(difference: sp.Expr, m: int) -> bool | None:
     if not difference.atoms(sp.Function, sp.NumberSymbol) and all(x.exp.is_Integer for x in difference.atoms(sp.Pow)):
         return True
     plain = on_simplex(difference, m)
-    point = {x: sp.Rational(i + 2, 5 * i + 19) for i, x in enumerate(sorted(plain.free_symbols, key=str))}
+    point = {x: _trial_value(i) for i, x in enumerate(sorted(plain.free_symbols, key=str))}
     try:
-        return bool(plain.evalf(20, subs=point, strict=True) != 0) or None
+        return bool(plain.evalf(_CERTAIN_DIGITS, subs=point, strict=True) != 0) or None
     except (sp.core.evalf.PrecisionExhausted, OverflowError):
         return None
 
 
-def compared(
-    identifier: str, statement: str, pairs: Mapping[str, tuple[Any, Any]], correction: str, m: int = 2
-) -> Verdict:
-    """`pairs` maps the name of each term to its claimed and its derived value."""
+def compared(identifier: str, statement: str, pairs: Pairs, correction: str, m: int = 2) -> Verdict:
+    """The verdict on a claim, which holds if every pair agrees. `correction` is shown if it fails."""
     outcomes = {name: _is_nonzero(sp.sympify(claimed - derived), m) for name, (claimed, derived) in pairs.items()}
     if wrong := [name for name, outcome in outcomes.items() if outcome]:
         shown = [
@@ -68,7 +77,7 @@ def linear_terms(expression: sp.Expr, letters: Iterable[str]) -> dict[sp.Expr, s
 
 def paired(
     claimed: Mapping[sp.Expr, sp.Expr], derived: Mapping[sp.Expr, sp.Expr], m: int, scalable: bool
-) -> dict[str, tuple[Any, Any]]:
+) -> dict[str, tuple[sp.Expr, sp.Expr]]:
     """If `scalable`, the derived terms are first multiplied by the factor on which most terms agree."""
     keys = sorted({*claimed, *derived}, key=sp.default_sort_key)
     both = {key: (claimed.get(key, sp.S.Zero), derived.get(key, sp.S.Zero)) for key in keys}

@@ -27,10 +27,10 @@ def _constants(dynamics: Dynamics) -> str:
         [
             f"BACKGROUNDS = {dynamics.backgrounds}",
             "# Each parameter, and the power of N that divides it.",
-            f"PARAMETERS = {json.dumps(powers, indent=4)}",
+            f"PARAMETERS = {json.dumps(powers, indent=4, ensure_ascii=False)}",
             "# The parameters and fitnesses that the events use, and those that reach the limit.",
-            f"IN_EVENTS = frozenset({json.dumps(sorted(dynamics.in_events))})",
-            f"IN_LIMIT = frozenset({json.dumps(sorted(dynamics.in_limit))})",
+            f"IN_EVENTS = frozenset({json.dumps(sorted(dynamics.in_events), ensure_ascii=False)})",
+            f"IN_LIMIT = frozenset({json.dumps(sorted(dynamics.in_limit), ensure_ascii=False)})",
         ]
     )
 

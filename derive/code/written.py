@@ -13,7 +13,7 @@ from derive.code.writer import Nested, Writer, item, joined
 from derive.display import Row, Stage
 from derive.kernel import compiled
 from derive.lineages import State
-from derive.markup import latex_text
+from derive.markup import latex_code, latex_text
 from derive.symbols import fitnesses, frequencies
 from derive.system import System
 
@@ -54,7 +54,11 @@ def _arguments(system: System) -> dict[sp.Expr, sp.Expr]:
 
 
 class Code(Stage):
-    """The generated source: the solver's kernel, then the residuals of one system."""
+    """The generated source: the solver's kernel, then the residuals of one system.
+
+    Attributes:
+        source: Python that imports nothing, and uses only + - * / and whole numbers.
+    """
 
     title = "Generated code"
 
@@ -66,14 +70,26 @@ class Code(Stage):
         return kernel_source(self.system.dynamics) + "\n\n" + residual_source(self.system)
 
     def functions(self) -> dict[str, Callable[..., object]]:
-        """The generated functions, by name."""
+        """The generated functions, compiled. They take mpmath numbers, NumPy arrays or fractions.
+
+        Returns:
+            Each function by its name.
+
+        Example:
+            >>> from fractions import Fraction
+            >>> from derive import Derivation
+            >>> jump_rates = Derivation().code.functions()["jump_rates"]
+            >>> x, parameters = [Fraction(1, 4), Fraction(3, 4)], {"mu1": 0, "mu2": 1, "r": 0}
+            >>> jump_rates(x, [0], parameters)[0, 1]
+            Fraction(3, 2)
+        """
         return vars(compiled(self.source))
 
     def rows(self) -> Iterator[Row]:
         return map(Row, self.source.splitlines())
 
     def latex(self) -> str:
-        return f"\\subsection*{{{latex_text(self.title)}}}\n\\begin{{verbatim}}\n{self.source}\\end{{verbatim}}"
+        return f"\\subsection*{{{latex_text(self.title)}}}\n{latex_code(self.source)}"
 
     def _repr_latex_(self) -> None:
         return None

@@ -1,36 +1,74 @@
 """A Moran model as data: its events, their rates, and how the rates scale with N."""
 
+import keyword
 import re
-from collections.abc import Iterable, Iterator, Mapping
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from itertools import permutations
+from typing import TypedDict
 
 import sympy as sp
 
 from derive.display import Row, Stage, equation
+from derive.display.arrange import arranged
+from derive.display.forms import Name, unused_name
 from derive.errors import InputError
 from derive.lineages import MAX_BACKGROUNDS
-from derive.symbols import N, background_name, exact, fitnesses, frequencies, mutation_rate, r, read_formula
+from derive.symbols import Formula, N, background_name, exact, fitnesses, frequencies, mutation_rate, r, read_formula
 from derive.syntax import SMOOTH_FUNCTIONS, quoted
 
-_RESERVED = {"nu", "t", "time", "f", "pi", "log_p", "log_q", *(f"n{i}" for i in range(1, 10)), *SMOOTH_FUNCTIONS}
+VARIANTS = ("paper", "without-replacement", "separate-mutation", "gene-conversion")
+_RESERVED = {"nu", "s", "t", "time", "f", "pi", "log_p", "log_q", *(f"n{i}" for i in range(1, 10)), *SMOOTH_FUNCTIONS}
+# A name in a formula that is neither called, nor the exponent of a number such as 1e5.
+_UNCALLED_NAME = re.compile(r"(?<![\w.])[^\W\d_]\w*\b(?!\s*\()")
+# The highest power of N in a scaling, and its highest root. Both lengthen the expansion of every rate in 1/N.
+_MAX_SCALING_POWER = 4
+
+
+class EventDescription(TypedDict):
+    name: str
+    rate: str
+    dies: int | str
+    born: int | str
+    donor: int | str | None
+
+
+class Description(TypedDict):
+    """A model as plain data, for files and pickles."""
+
+    backgrounds: int
+    events: list[EventDescription]
+    scaling: dict[str, str]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Event:
     """One gene of background `dies` is replaced by one of background `born`.
 
-    The newcomer copies its neutral locus from another, surviving gene of background `donor`, or from the gene
-    that it replaces if `donor` is None. That fixes what the event does to a sample: a lineage in the newcomer
-    moves to the gene that was copied, and coalesces if that gene is in the sample too.
+    Where the newcomer's neutral locus comes from fixes what the event does to a sample: a lineage in the newcomer
+    moves to the gene that was copied, and coalesces if that gene is in the sample too. Backgrounds are numbered
+    from 0; with two, "P" and "Q" name them too.
 
-    Backgrounds are numbered from 0; with two, "P" and "Q" name them too. `rate` is the rate in the whole
-    population, at the frequencies just before the event: a SymPy expression or a formula as text.
+    Args:
+        name: What the event is called in print.
+        rate: Its rate in the whole population, at the frequencies just before it: a rational function of `N`, the
+            frequencies, the fitnesses and any parameters, as text or in SymPy.
+        dies: The background of the gene that is replaced.
+        born: The background of the newcomer.
+        donor: The background of another, surviving gene, whose neutral locus the newcomer copies. With None it
+            keeps that of the gene that it replaces.
+
+    Example:
+        >>> from derive import Derivation, Event, moran
+        >>> conversion = Event(name="conversion", rate="N*g*p*q", dies="Q", born="P")
+        >>> Derivation(moran().with_events(conversion)).limit.move(0, 1)
+        g*q/2 + mu2*q/(2*p) + q*r/2
     """
 
     name: str
-    rate: Any
+    rate: Formula
     dies: int | str
     born: int | str
     donor: int | str | None = None
@@ -39,56 +77,89 @@ class Event:
 class MoranModel(Stage):
     """Events in a population of 2N genes.
 
-    In the limit time runs N times faster, and every parameter and fitness is divided by N. `scaling` gives
-    other factors by name: {"b": 1} leaves b alone, and the key "time" sets the speed-up.
+    In the limit time runs N times faster, and every parameter and fitness is divided by N.
+
+    Args:
+        events: All that can happen in the population.
+        backgrounds: How many backgrounds there are. The frequencies are `p` and `q` for two, and `p1`, `p2`, ...
+            for more.
+        scaling: Other factors for the limit, by name: {"b": 1} leaves b alone, "s" stands for every fitness, and
+            "time" sets the speed-up.
+
+    Attributes:
+        events: The events, with rates in SymPy and backgrounds as numbers.
+        parameters: The symbols in the rates, other than `N` and the frequencies.
+
+    Example:
+        >>> from derive import Event, MoranModel
+        >>> there = Event(name="mutation", rate="N*u*p", dies="P", born="Q")
+        >>> back = Event(name="mutation", rate="N*v*q", dies="Q", born="P")
+        >>> MoranModel([there, back]).parameters
+        (u, v)
     """
 
     title = "Events of the Moran model"
 
     def __init__(
-        self, events: Iterable[Event], *, backgrounds: int = 2, scaling: Mapping[str, Any] | None = None
+        self, events: Iterable[Event], *, backgrounds: int = 2, scaling: Mapping[str, Formula] | None = None
     ) -> None:
         check_backgrounds(backgrounds)
         self.backgrounds = backgrounds
         self.events = tuple(self._checked(event) for event in events)
         if not self.events:
             raise InputError("a Moran model has no events; give at least one")
+        self.parameter_names = tuple(x.name for x in self.parameters)
         self.scaling = {name: self._factor(name, value) for name, value in (scaling or {}).items()}
 
-    def with_events(self, *events: Event, scaling: Mapping[str, Any] | None = None) -> "MoranModel":
-        """The same model with more events, or with other scaling factors."""
+    def with_events(self, *events: Event, scaling: Mapping[str, Formula] | None = None) -> "MoranModel":
+        """The same model with more events, or with other scaling factors.
+
+        Args:
+            *events: The events to add.
+            scaling: Factors to add or change, as for `MoranModel`.
+
+        Returns:
+            A new model. This one stays as it is.
+
+        Example:
+            >>> from derive import Event, moran
+            >>> births = Event(name="births", rate="N*b*p*p", dies="P", born="P", donor="P")
+            >>> moran().with_events(births, scaling={"b": 1}).parameters
+            (b, mu1, mu2, r)
+        """
         factors = {**self.scaling, **(scaling or {})}
         return MoranModel((*self.events, *events), backgrounds=self.backgrounds, scaling=factors)
 
     @cached_property
     def parameters(self) -> tuple[sp.Symbol, ...]:
-        found = set().union(*(event.rate.free_symbols for event in self.events))
+        found = sp.Tuple(*(event.rate for event in self.events)).free_symbols
         return tuple(sorted(found - {N, *frequencies(self.backgrounds)}, key=str))
 
     def fresh_symbol(self, name: str) -> sp.Symbol:
         """A symbol of the derivation's own, for people to read. It gives way to a parameter of the same name."""
-        while sp.Symbol(name) in self.parameters:
-            name += "_"
-        return sp.Symbol(name)
+        return sp.Symbol(unused_name(name, self.parameter_names))
 
     def factor(self, name: str) -> sp.Expr:
         """What the rescaling multiplies a parameter, the fitnesses ("s") or "time" by."""
         return self.scaling.get(name, N if name == "time" else 1 / N)
 
-    def description(self) -> dict[str, Any]:
+    def description(self) -> Description:
         """Plain data from which `from_description` rebuilds the model."""
         return {
             "backgrounds": self.backgrounds,
-            "events": [{**vars(event), "rate": str(event.rate)} for event in self.events],
+            "events": [
+                {"name": x.name, "rate": str(x.rate), "dies": x.dies, "born": x.born, "donor": x.donor}
+                for x in self.events
+            ],
             "scaling": {name: str(factor) for name, factor in self.scaling.items()},
         }
 
     @classmethod
-    def from_description(cls, data: Mapping[str, Any]) -> "MoranModel":
+    def from_description(cls, data: Description) -> "MoranModel":
         events = [Event(**event) for event in data["events"]]
         return cls(events, backgrounds=data["backgrounds"], scaling=data["scaling"])
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[Description], "MoranModel"], tuple[Description]]:
         return MoranModel.from_description, (self.description(),)
 
     def rows(self) -> Iterator[Row]:
@@ -97,10 +168,11 @@ class MoranModel(Stage):
             donor = "the dead gene"
             if event.donor is not None:
                 donor = f"a surviving {background_name(self.backgrounds, int(event.donor))}"
-            yield Row(f"{event.name}: {born} replaces {dies}, neutral locus from {donor}", event.rate)
-        for name in ("time", "s", *map(str, self.parameters)):
+            yield Row(f"{event.name}: {born} replaces {dies}, neutral locus from {donor}", arranged(event.rate))
+        for name in ("time", "s", *self.parameter_names):
             symbol = sp.Symbol("t" if name == "time" else name)
-            yield Row(f"rescaling of {name}", equation(self.fresh_symbol(f"{symbol}_N"), symbol * self.factor(name)))
+            rescaled = equation(self.fresh_symbol(f"{symbol}_N"), symbol * self.factor(name))
+            yield Row(["rescaling of ", name if name == "time" else Name(name)], arranged(rescaled))
 
     def _checked(self, event: Event) -> Event:
         donor = None if event.donor is None else self._index(event, event.donor)
@@ -117,19 +189,16 @@ class MoranModel(Stage):
             )
         return background
 
-    def _rate(self, rate: Any) -> sp.Expr:
+    def _rate(self, given: Formula) -> sp.Expr:
         functions = {s.func.__name__: s for s in fitnesses(self.backgrounds) if s != 0}
-        if not isinstance(rate, sp.Expr):
-            words = re.findall(r"(?<![\w.])[A-Za-z]\w*\b(?!\s*\()", str(rate), flags=re.ASCII)
-            names = {word: sp.Symbol(word) for word in words} | functions
-            rate = read_formula(str(rate), names, {name: s.func for name, s in functions.items()})
+        rate = exact(given, {}) if isinstance(given, sp.Expr) else _read_rate(str(given), functions)
         # Symbols are matched by name, whatever assumptions the caller made them with.
         rate = rate.xreplace({x: functions.get(x.name, sp.Symbol(x.name)) for x in rate.free_symbols})
-        rate = exact(rate, {})
         for symbol in rate.free_symbols:
-            taken = symbol.name in _RESERVED or symbol.name == "s"
-            if taken or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", symbol.name):
-                raise InputError(f"{quoted(symbol)} cannot name a parameter; use another plain name")
+            _check_name(symbol.name)
+        if rate.has(sp.E, sp.I):
+            # Written to a file, either would come back as a parameter.
+            raise InputError(f"the rate {quoted(rate)} holds SymPy's constant E or I; use a Symbol for a parameter")
         if not rate.atoms(sp.Function) <= set(functions.values()):
             raise InputError(
                 f"the rate {quoted(rate)} calls a function; write it as a rational function of N, the "
@@ -137,18 +206,36 @@ class MoranModel(Stage):
             )
         return rate
 
-    def _factor(self, name: str, value: Any) -> sp.Expr:
-        known = ("time", "s", *map(str, self.parameters))
+    def _factor(self, name: str, value: Formula) -> sp.Expr:
+        known = ("time", "s", *self.parameter_names)
         if name not in known:
             raise InputError(f"scaling names {quoted(name)}, which no event uses; use one of {', '.join(known)}")
         factor = read_formula(str(value), {"N": N})
         coefficient, power = factor.as_coeff_exponent(N)
-        if not (coefficient.is_Rational and coefficient > 0 and power.is_Rational and abs(power) <= 4 >= power.q):
+        low_power = power.is_Rational and max(abs(power), power.q) <= _MAX_SCALING_POWER
+        if not (coefficient.is_Rational and coefficient > 0 and low_power):
             raise InputError(f"the scaling of {name} is {quoted(value)}; use a low power of N, such as 1/N")
         return factor
 
 
-def check_backgrounds(m: Any) -> None:
+def _read_rate(text: str, functions: Mapping[str, sp.Expr]) -> sp.Expr:
+    """Every name that the text does not call is a symbol."""
+    words = _UNCALLED_NAME.findall(unicodedata.normalize("NFKC", text))
+    if "lambda" in words:
+        # Python's parser would only say that the text cannot be read.
+        _check_name("lambda")
+    names = {word: sp.Symbol(word) for word in words} | dict(functions)
+    return read_formula(text, names, {name: s.func for name, s in functions.items()})
+
+
+def _check_name(name: str) -> None:
+    """A parameter's name must come back unchanged from a formula as text, which Python's parser reads."""
+    plain = name.isidentifier() and _UNCALLED_NAME.fullmatch(name) and unicodedata.is_normalized("NFKC", name)
+    if not plain or name in _RESERVED or keyword.iskeyword(name):
+        raise InputError(f"{quoted(name)} cannot name a parameter; use another plain name")
+
+
+def check_backgrounds(m: object) -> None:
     if type(m) is not int or not 2 <= m <= MAX_BACKGROUNDS:
         raise InputError(f"{quoted(m)} backgrounds are out of range; use 2 to {MAX_BACKGROUNDS}")
 
@@ -184,9 +271,19 @@ def birth_events(m: int, *, replacement: bool = True, mutation: bool = True) -> 
 def moran(backgrounds: int = 2, variant: str = "paper") -> MoranModel:
     """The Moran model of Definition 2.1 for any number of backgrounds, or one of its variants.
 
-    `without-replacement` never draws one gene twice. `separate-mutation` mutates living genes, not offspring.
-    `gene-conversion` adds conversion of the selected allele: `g1` is the rate from P to Q in a heterozygote and
-    `g2` the rate from Q to P.
+    Args:
+        backgrounds: How many backgrounds there are.
+        variant: "paper", or a changed model. "without-replacement" never draws one gene twice. "separate-mutation"
+            mutates living genes, not offspring. "gene-conversion" adds conversion of the selected allele: `g1` is
+            the rate from P to Q in a heterozygote, and `g2` the rate from Q to P.
+
+    Returns:
+        The model, for a `Derivation` or for `with_events`.
+
+    Example:
+        >>> from derive import moran
+        >>> moran(variant="gene-conversion").parameters
+        (g1, g2, mu1, mu2, r)
     """
     check_backgrounds(backgrounds)
     m, x = backgrounds, frequencies(backgrounds)
@@ -195,13 +292,10 @@ def moran(backgrounds: int = 2, variant: str = "paper") -> MoranModel:
     events = list(
         birth_events(m, replacement=variant != "without-replacement", mutation=variant != "separate-mutation")
     )
-    for i, j in ((i, j) for i in range(m) for j in range(m) if i != j):
+    for i, j in permutations(range(m), 2):
         if variant == "separate-mutation":
             events.append(Event(name="mutation", rate=N * x[i] * mutation_rate(m, i, j), dies=i, born=j))
         if variant == "gene-conversion":
             g = sp.Symbol(f"g{i + 1}" if m == 2 else f"g{i + 1}{j + 1}")
             events.append(Event(name="conversion", rate=N * g * x[i] * x[j], dies=i, born=j))
     return MoranModel(events, backgrounds=m)
-
-
-VARIANTS = ("paper", "without-replacement", "separate-mutation", "gene-conversion")

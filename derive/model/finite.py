@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from derive.display import Row, Stage, equation
+from derive.display import Row, Stage, equation, forms
+from derive.display.arrange import arranged
+from derive.display.grouping import condensed
 from derive.kernel import Change
 from derive.model.events import Event, MoranModel
-from derive.symbols import N, frequencies, lineage_counts, tidy
+from derive.symbols import N, frequencies, lineage_counts
 
 
 class Transition(NamedTuple):
@@ -54,12 +56,23 @@ def sample_outcomes(m: int, event: Event) -> Iterator[tuple[Change, sp.Expr]]:
 
 
 class FiniteGenerator(Stage):
-    """A f = sum over transitions of rate x (f after - f before), for the stationary process run backward."""
+    """A f = sum over transitions of rate x (f after - f before), for the stationary process run backward.
+
+    Attributes:
+        rates: The rate of each transition, keyed by its changes in the genes and in the lineages.
+
+    Example:
+        >>> from derive import Derivation
+        >>> one_more_q, coalescence_in_p = (-1, 1), (-1, 0)
+        >>> sorted(map(str, Derivation().finite.rates[one_more_q, coalescence_in_p].free_symbols))
+        ['N', 'mu1', 'mu2', 'n1', 'n2', 'p', 'q', 'r']
+    """
 
     title = "Backward generator at finite N"
 
     def __init__(self, model: MoranModel) -> None:
         self.model, self.m = model, model.backgrounds
+        self.parameter_names = model.parameter_names
 
     @cached_property
     def forward(self) -> dict[Change, sp.Expr]:
@@ -97,16 +110,23 @@ class FiniteGenerator(Stage):
     def rates(self) -> dict[Transition, sp.Expr]:
         return {key: self.reversal(key.genes) * part for key, part in self._forward_parts.items()}
 
+    def _short_reversal(self, genes: Change) -> sp.Expr:
+        """`reversal`, with the events that differ only at the neutral locus added up."""
+        if self.m > 2:
+            return self.reversal(genes)
+        there, back = self.forward.get(genes, sp.S.Zero), self.forward[tuple(-step for step in genes)]
+        return condensed(there) / moved(condensed(back), genes)
+
     def rows(self) -> Iterator[Row]:
         c, rate = map(self.model.fresh_symbol, "cR")
-        yield Row(
-            f"A f is the sum of {c} {rate} (f after - f before) over these transitions; "
-            f"{c} is 1 if the frequencies stay."
-        )
+        product = forms.side_by_side(arranged(c), arranged(rate))
+        over = " (f after - f before) over these transitions; "
+        yield Row(["The generator is the sum of ", product, over, arranged(c), " is 1 if the frequencies stay."])
         for genes, group in groupby(self._forward_parts.items(), key=lambda item: item[0].genes):
-            x = ", ".join(str(x + step / (2 * N)) for x, step in zip(frequencies(self.m)[:-1], genes))
+            earlier = [moved(x, genes) for x in frequencies(self.m)[:-1]]
             if any(genes):
-                yield Row(f"reversal of a step to {x}", equation(c, tidy(self.reversal(genes), self.m)))
+                place = arranged(earlier[0] if self.m == 2 else sp.Tuple(*earlier))
+                yield Row(["reversal of a step to ", place], arranged(equation(c, self._short_reversal(genes))))
             for (_, lineages), part in group:
-                counts = ", ".join(str(count + step) for count, step in zip(lineage_counts(self.m), lineages))
-                yield Row(f"to ({x}, {counts})", equation(rate, part))
+                counts = [count + step for count, step in zip(lineage_counts(self.m), lineages)]
+                yield Row(["to ", arranged(sp.Tuple(*earlier, *counts))], arranged(equation(rate, part)))

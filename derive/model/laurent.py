@@ -1,12 +1,13 @@
 """Expansion in a small parameter. sympy.series takes minutes on rates that hold an arbitrary function."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import sympy as sp
 
 from derive.errors import InputError
 
+# A denominator whose expansion cancels this far is taken to be zero. The paper's rates need a handful of terms.
 _MAX_TERMS = 40
 
 
@@ -33,7 +34,8 @@ def _stripped(low: int, coefficients: list[sp.Expr]) -> Laurent:
     return Laurent(low + zeros, tuple(coefficients[zeros:]))
 
 
-def _convolution(a: tuple[sp.Expr, ...], b: tuple[sp.Expr, ...] | list[sp.Expr], k: int) -> sp.Expr:
+def _convolution(a: Sequence[sp.Expr], b: Sequence[sp.Expr], k: int) -> sp.Expr:
+    """The k-th coefficient of a product, multiplied out so that like terms cancel."""
     return sp.Add(*(x * y for i in range(k + 1) for x in sp.Add.make_args(a[i]) for y in sp.Add.make_args(b[k - i])))
 
 

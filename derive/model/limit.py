@@ -7,7 +7,11 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from derive.display import Row, Stage, as_text
+from derive.display import Row, Stage, as_text, forms
+from derive.display.arrange import arranged, factored, scaled
+from derive.display.forms import Form
+from derive.display.grouping import by_counts
+from derive.display.order import PARAMETER, kind
 from derive.errors import DivergentLimitError, InputError
 from derive.kernel import Change
 from derive.lineages import compositions
@@ -42,6 +46,12 @@ class Term(NamedTuple):
         after = f(*x, *(count + step for count, step in zip(n, self.lineages)))
         return after.diff(*zip(x, self.derivative)) if any(self.derivative) else after - f(*x, *n)
 
+    def place_in_print(self) -> tuple[int, ...]:
+        """As in (6)-(12): coalescence, then moves, then derivatives; and within each, the first background first."""
+        changes = self.lineages if sum(self.lineages) else [-step for step in self.lineages]
+        still = not any(self.lineages)
+        return sum(self.derivative), still, sum(self.lineages), *changes, *(-order for order in self.derivative)
+
     def meaning(self) -> str:
         m = len(self.lineages)
         if not any(self.lineages):
@@ -55,13 +65,27 @@ class Term(NamedTuple):
 class Operator(Stage):
     """A sum of coefficient x term, acting on functions of the frequencies and the lineage counts."""
 
-    def __init__(self, title: str, m: int, terms: Mapping[Term, sp.Expr]) -> None:
-        self.title, self.m = title, m
+    def __init__(self, title: str, model: MoranModel, terms: Mapping[Term, sp.Expr]) -> None:
+        self.title, self.m, self.parameter_names = title, model.backgrounds, model.parameter_names
         order = sorted(terms, key=lambda term: (sum(term.derivative), sum(term.lineages), term))
         self.terms = {term: terms[term] for term in order}
 
     def applied(self, f: sp.FunctionClass | None = None) -> sp.Expr:
-        """The operator applied to an undefined function, by default f."""
+        """The operator applied to a function.
+
+        Args:
+            f: A SymPy function or Lambda of the free frequencies and the lineage counts; by default an undefined f.
+
+        Returns:
+            A SymPy expression.
+
+        Example:
+            >>> import sympy as sp
+            >>> from derive import Derivation
+            >>> p, n1, n2 = sp.symbols("p n1 n2")
+            >>> Derivation().limit.applied(sp.Lambda((p, n1, n2), p))
+            -mu1*p/2 + mu2*q/2 + p*q*s(p)/2
+        """
         f = f or sp.Function("f")
         return sp.Add(*(coefficient * term.applied(f) for term, coefficient in self.terms.items()))
 
@@ -86,8 +110,16 @@ class Operator(Stage):
         )
 
     def rows(self) -> Iterator[Row]:
-        for term, coefficient in self.terms.items():
-            yield Row(term.meaning(), coefficient * term.applied(sp.Function("f")))
+        for term in sorted(self.terms, key=Term.place_in_print):
+            yield self._row(term, self.terms[term])
+
+    def _row(self, term: Term, coefficient: sp.Expr, *remark: str | Form) -> Row:
+        grouped = factored(by_counts(coefficient, lineage_counts(self.m)))
+        return Row([term.meaning(), *remark], scaled(forms.without_arguments(grouped), term.applied(sp.Function("f"))))
+
+    def written(self) -> Form:
+        """The sum of all that it prints."""
+        return forms.total(*(row.formula for row in self.rows() if row.formula))
 
 
 class Rescaling:
@@ -106,32 +138,47 @@ class Rescaling:
         return rate.xreplace(changes) * self.model.factor("time")
 
     def operator(self, title: str, rates: Mapping[Transition, sp.Expr], order: int = 0) -> Operator:
-        """The coefficient of 1/N^order, with f expanded about the present frequencies."""
+        """The coefficient of 1/N^order in a generator. No term may grow with N."""
         wanted = order * self.root
         parts: dict[tuple[int, Term], list[sp.Expr]] = {}
-        for (genes, lineages), rate in rates.items():
-            first = 0 if any(lineages) else 1
-            rescaled = self.scaled(rate).xreplace({N: self.small**-self.root})
-            series = self.expander.through(rescaled, wanted - first * self.root, order + 2)
-            for size in range(first, (wanted - series.low) // self.root + 1):
-                for derivative in compositions(size, self.m - 1):
-                    weight = prod(sp.Rational(step, 2) ** k / factorial(k) for step, k in zip(genes, derivative))
-                    for power in range(series.low + size * self.root, wanted + 1) if weight else ():
-                        key = power, Term(lineages, derivative)
-                        parts.setdefault(key, []).append(weight * series.at(power - size * self.root))
+        for transition, rate in rates.items():
+            for power, term, part in self._expanded(transition, rate, order):
+                if power < 0 or power == wanted:
+                    parts.setdefault((power, term), []).append(part)
         terms = {}
-        for power, term in sorted(key for key in parts if key[0] < 0 or key[0] == wanted):
+        for power, term in sorted(parts):
             coefficient = self._simplified(sp.Add(*parts[power, term]), term, order)
             if coefficient != 0 and power < 0:
-                growth = N ** sp.Rational(-power, self.root)
-                shown = as_text(coefficient * term.applied(sp.Function("f")))
-                raise DivergentLimitError(
-                    f"no limit: the {term.meaning()} term grows like {growth}; scale its parameters down "
-                    f"further, or time less. Its coefficient of {growth} is {shown}"
-                )
+                raise self._divergence(term, coefficient, power)
             if coefficient != 0:
                 terms[term] = coefficient
-        return Operator(title, self.m, terms)
+        return Operator(title, self.model, terms)
+
+    def _expanded(self, transition: Transition, rate: sp.Expr, order: int) -> Iterator[tuple[int, Term, sp.Expr]]:
+        """rate x (f after - f before) through 1/N^order, as powers of the small parameter, terms and coefficients.
+
+        f is expanded about the present frequencies. They move in steps of 1/(2N), so each derivative costs a 1/N.
+        """
+        genes, lineages = transition
+        wanted = order * self.root
+        fewest_derivatives = 0 if any(lineages) else 1
+        rescaled = self.scaled(rate).xreplace({N: self.small**-self.root})
+        series = self.expander.through(rescaled, wanted - fewest_derivatives * self.root, order + 2)
+        for size in range(fewest_derivatives, (wanted - series.low) // self.root + 1):
+            cost = size * self.root
+            for derivative in compositions(size, self.m - 1):
+                weight = prod(sp.Rational(step, 2) ** k / factorial(k) for step, k in zip(genes, derivative))
+                if weight:
+                    for power in range(series.low + cost, wanted + 1):
+                        yield power, Term(lineages, derivative), weight * series.at(power - cost)
+
+    def _divergence(self, term: Term, coefficient: sp.Expr, power: int) -> DivergentLimitError:
+        growth = N ** sp.Rational(-power, self.root)
+        shown = as_text(scaled(coefficient, term.applied(sp.Function("f"))))
+        return DivergentLimitError(
+            f"no limit: the {term.meaning()} term grows like {growth}; scale its parameters down "
+            f"further, or time less. Its coefficient of {growth} is {shown}"
+        )
 
     def _simplified(self, coefficient: sp.Expr, term: Term, order: int) -> sp.Expr:
         if vanishes(coefficient, self.m):
@@ -149,7 +196,7 @@ class LimitGenerator(Operator):
 
     def __init__(self, finite: FiniteGenerator) -> None:
         self.model, self.finite, self.rescaling = finite.model, finite, Rescaling(finite.model)
-        super().__init__("Limit generator", finite.m, self.rescaling.operator("", finite.rates).terms)
+        super().__init__("Limit generator", finite.model, self.rescaling.operator("", finite.rates).terms)
 
     def correction(self, order: int = 1) -> Operator:
         """The coefficient of 1/N^order in the rescaled generator."""
@@ -164,11 +211,36 @@ class LimitGenerator(Operator):
         return self.rescaling.operator("Forward generator of the frequencies", rates)
 
     def move(self, source: int, target: int) -> sp.Expr:
-        """The rate at which one lineage changes background."""
+        """The rate at which one lineage changes background, backward in time.
+
+        Args:
+            source: The background that it leaves, numbered from 0.
+            target: The background that it enters.
+
+        Returns:
+            A SymPy expression in the frequencies and parameters.
+
+        Example:
+            >>> from derive import Derivation
+            >>> Derivation().limit.move(1, 0)
+            mu1*p/(2*q) + p*r/2
+        """
         return self._each(self.jump(source, target), lineage_counts(self.m)[source])
 
     def merge(self, background: int) -> sp.Expr:
-        """The rate at which one pair coalesces."""
+        """The rate at which one pair coalesces.
+
+        Args:
+            background: The background of both lineages, numbered from 0.
+
+        Returns:
+            A SymPy expression in the frequencies and parameters.
+
+        Example:
+            >>> from derive import Derivation
+            >>> Derivation().limit.merge(0)
+            1/(2*p)
+        """
         n = lineage_counts(self.m)[background]
         return self._each(self.jump(background), n * (n - 1) / 2)
 
@@ -177,3 +249,29 @@ class LimitGenerator(Operator):
         if rate.has(*lineage_counts(self.m)):
             raise InputError(f"the rate {total} is not proportional to {ways}; lineages must jump independently")
         return rate
+
+    def rows(self) -> Iterator[Row]:
+        """As in (6)-(12), moves come cause by cause: mutation, recombination, then any other."""
+        terms = sorted(self.terms, key=Term.place_in_print)
+        jumps = [term for term in terms if not any(term.derivative)]
+        yield from (self._coalescence_row(term) for term in jumps if 1 not in term.lineages)
+        moves = [(term, part) for term in jumps if 1 in term.lineages for part in self._causes(term)]
+        for term, part in sorted(moves, key=lambda move: min(map(kind, self._cause(move[1])), default=PARAMETER)):
+            cause = sp.Mul(*self._cause(part))
+            yield self._row(term, part) if cause == 1 else self._row(term, part, ", through ", arranged(cause))
+        yield from (self._row(term, self.terms[term]) for term in terms if any(term.derivative))
+
+    def _coalescence_row(self, term: Term) -> Row:
+        n = lineage_counts(self.m)[term.lineages.index(-1)]
+        each = forms.without_arguments(factored(self.terms[term] / (n * (n - 1)) * 2))
+        pairs = forms.Call("binomial", (arranged(n), forms.Number(2)))
+        return Row(term.meaning(), forms.side_by_side(each, pairs, arranged(term.applied(sp.Function("f")))))
+
+    def _causes(self, move: Term) -> list[sp.Expr]:
+        """The total rate of a move, in one part for each product of parameters."""
+        n = lineage_counts(self.m)[move.lineages.index(-1)]
+        return [n * part for part in sp.Add.make_args(self.terms[move] / n)]
+
+    def _cause(self, part: sp.Expr) -> list[sp.Symbol]:
+        """The parameters that a part of a rate is proportional to."""
+        return [x for x in sp.Mul.make_args(part) if x in self.model.parameters]
