@@ -120,17 +120,22 @@ def formula_expression(node: Node, names: Names, functions: Functions | None = N
         return sp.pi
     if op not in ("call", *SMOOTH_FUNCTIONS, *_ARITHMETIC):
         raise InputError("a formula has a kink or a condition; a symbolic one must be smooth")
-    operands = [formula_expression(operand, names, functions) for operand in args[op == "call" :]]
+    if op == "call":
+        name, *arguments = args
+        return _called(name, [formula_expression(x, names, functions) for x in arguments], functions or {})
+    operands = [formula_expression(operand, names, functions) for operand in args]
     if op == "pow" and operands[1].is_number and not (operands[1].is_Rational and abs(operands[1]) <= MAX_DEGREE):
         raise InputError(f"an exponent is not a small fraction; use one up to {MAX_DEGREE}")
-    if op != "call":
-        return (_ARITHMETIC.get(op) or getattr(sp, op))(*operands)
+    return (_ARITHMETIC.get(op) or getattr(sp, op))(*operands)
+
+
+def _called(name: str, arguments: list[sp.Expr], functions: Functions) -> sp.Expr:
     try:
-        return (functions or {})[args[0]](*operands)
+        return functions[name](*arguments)
     except InputError:
         raise
     except (TypeError, ValueError):
-        raise InputError(f"{args[0]} has the wrong arguments in a formula; correct the call") from None
+        raise InputError(f"{name} has the wrong arguments in a formula; correct the call") from None
 
 
 def read_formula(text: str, names: Names, functions: Functions | None = None) -> sp.Expr:

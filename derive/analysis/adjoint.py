@@ -87,10 +87,11 @@ def tested_generator(limit: LimitGenerator) -> dict[Term, sp.Expr]:
 
 
 def _regular(coefficient: sp.Expr, m: int) -> sp.Expr:
+    """The coefficient, tidied. It is an error if a pole at a face is left in it."""
     coefficient = by_parameter(coefficient, m)
-    for frequency in denominator_factors(coefficient, m).keys() & set(frequencies(m)):
+    if poles := [x for x in denominator_factors(coefficient, m) if x in frequencies(m)]:
         raise InputError(
-            f"the rates do not vanish with the genes that they need, as {frequency} goes to 0; "
+            f"the rates do not vanish with the genes that they need, as {poles[0]} goes to 0; "
             "give each event a factor for the frequency of the gene that dies, and of any donor"
         )
     return coefficient

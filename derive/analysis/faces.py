@@ -53,12 +53,24 @@ class Face:
     def value(self, expression: sp.Expr) -> sp.Expr:
         return value_on_face(expression, self.m, self.background)
 
+    def restricted(self, expression: sp.Expr) -> sp.Expr:
+        """The value with one more frequency eliminated, so that what is equal on the face is equal as written."""
+        x, value = frequencies(self.m), self.value(expression)
+        other = _dependent_frequency(self.m, self.background)
+        functions = {f: f for f in value.atoms(sp.Function, sp.Derivative)}
+        return value.xreplace(functions | {other: 1 - sum(x) + other + self.z})
+
+
+def _dependent_frequency(m: int, background: int) -> sp.Symbol:
+    """The last frequency that does not vanish on a face. It is one minus the rest."""
+    return frequencies(m)[-2 if background == m - 1 else -1]
+
 
 def value_on_face(expression: sp.Expr, m: int, background: int) -> sp.Expr:
     """The limit of a rational expression as one frequency vanishes. Functions keep their arguments when m > 2."""
     x, expression = frequencies(m), sp.sympify(expression, strict=True)
     z, hidden = x[background], {f: sp.Dummy() for f in expression.atoms(sp.Function)}
-    other = x[-1] if z != x[-1] else x[-2]
+    other = _dependent_frequency(m, background)
     value = factor(expression.xreplace(hidden).xreplace({other: 1 - sum(x) + other})).subs(z, 0)
     if value.has(sp.zoo, sp.nan):
         raise InputError(
@@ -101,7 +113,7 @@ class FaceConditions:
 
 
 def _weight(face: Face, occupied: bool) -> sp.Expr:
-    """The factor that gives an equation a finite limit on the face."""
+    """The factor that gives an equation a finite limit on the face. The 2 scales a Robin condition as in Section 6."""
     return face.z / face.spread if occupied else 1 / (2 * face.spread)
 
 

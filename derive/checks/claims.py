@@ -193,7 +193,7 @@ class _Claim:
         """A face has no series, so the claim is compared with one state's condition, up to a common factor."""
         boundary, end, state = self.derivation.boundary, self.end(), self.state(self.derivation.equations)
         claimed, derived = (
-            {f: boundary.faces[end].value(c) for f, c in linear_terms(self.valued(side), "f").items()}
+            {f: boundary.faces[end].restricted(c) for f, c in linear_terms(self.valued(side), "f").items()}
             for side in (self.words.read(self.formula), boundary.residuals[end][state])
         )
         return self.verdict(paired(claimed, derived, self.m, scalable=True), boundary.written(end, state))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import permutations
-from typing import TypedDict
+from typing import TypedDict, cast
 
 import sympy as sp
 
@@ -74,6 +74,12 @@ class Event:
     donor: int | str | None = None
 
 
+class CheckedEvent(Event):
+    """For type checkers: an event of a model, whose rate has been read into SymPy."""
+
+    rate: sp.Expr
+
+
 class MoranModel(Stage):
     """Events in a population of 2N genes.
 
@@ -132,7 +138,7 @@ class MoranModel(Stage):
 
     @cached_property
     def parameters(self) -> tuple[sp.Symbol, ...]:
-        found = sp.Tuple(*(event.rate for event in self.events)).free_symbols
+        found = set().union(*(event.rate.free_symbols for event in self.events))
         return tuple(sorted(found - {N, *frequencies(self.backgrounds)}, key=str))
 
     def fresh_symbol(self, name: str) -> sp.Symbol:
@@ -174,10 +180,10 @@ class MoranModel(Stage):
             rescaled = equation(self.fresh_symbol(f"{symbol}_N"), symbol * self.factor(name))
             yield Row(["rescaling of ", name if name == "time" else Name(name)], arranged(rescaled))
 
-    def _checked(self, event: Event) -> Event:
+    def _checked(self, event: Event) -> CheckedEvent:
         donor = None if event.donor is None else self._index(event, event.donor)
         dies, born = self._index(event, event.dies), self._index(event, event.born)
-        return replace(event, rate=self._rate(event.rate), dies=dies, born=born, donor=donor)
+        return cast(CheckedEvent, replace(event, rate=self._rate(event.rate), dies=dies, born=born, donor=donor))
 
     def _index(self, event: Event, background: int | str) -> int:
         if self.backgrounds == 2 and background in ("P", "Q"):

@@ -163,6 +163,7 @@ class Rescaling:
         wanted = order * self.root
         fewest_derivatives = 0 if any(lineages) else 1
         rescaled = self.scaled(rate).xreplace({N: self.small**-self.root})
+        # Two terms of each factor give the limit, since the leading ones cancel in the drift. Each order takes one more.
         series = self.expander.through(rescaled, wanted - fewest_derivatives * self.root, order + 2)
         for size in range(fewest_derivatives, (wanted - series.low) // self.root + 1):
             cost = size * self.root
@@ -181,6 +182,7 @@ class Rescaling:
         )
 
     def _simplified(self, coefficient: sp.Expr, term: Term, order: int) -> sp.Expr:
+        """Grouped by parameter. In the limit, a jump's number of lineages or pairs stands outside."""
         if vanishes(coefficient, self.m):
             return sp.S.Zero
         if order or any(term.derivative):
