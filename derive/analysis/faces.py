@@ -20,6 +20,8 @@ from derive.rational import common_factor, factor
 from derive.symbols import by_parameter, factor_naming, fitnesses, frequencies, lineage_counts, on_simplex, p
 
 k = sp.Dummy("k")
+# The admissible root of an indicial equation, and the excluded one.
+Exponents = tuple[sp.Expr, sp.Expr]
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Face:
         return lineage_counts(self.m)[self.background]
 
     @property
-    def exponents(self) -> tuple[sp.Expr, sp.Expr]:
+    def exponents(self) -> Exponents:
         """The admissible root of the indicial equation, and the other one."""
         return self.own, self.value(self.own - self.indicial.diff(k).subs(k, self.own))
 
@@ -135,9 +137,21 @@ def end_value(unknown: sp.Expr, end: int) -> sp.Expr:
     return unknown.func(end)
 
 
-def indicial_equation(polynomial: sp.Expr, exponent: sp.Symbol) -> Form:
-    """With the exponent under the name that people read, and first in each factor."""
-    return Equality(factored(polynomial.xreplace({k: exponent}), [exponent]), forms.ZERO)
+def _short(exponents: Exponents) -> Exponents:
+    """They add up to 1 - alpha, so alpha is written as one fraction, and not term by term."""
+    admissible, excluded = exponents
+    return admissible, 1 - admissible - factor(1 - admissible - excluded)
+
+
+def written_exponents(exponents: Exponents) -> Form:
+    return arranged(sp.Tuple(*_short(exponents)))
+
+
+def indicial_equation(exponents: Exponents, variable: sp.Symbol) -> Form:
+    """One factor for each exponent, the admissible one first."""
+    admissible, excluded = (arranged(variable - root, [variable]) for root in _short(exponents))
+    squared = forms.Power(admissible, forms.Number(2))
+    return Equality(squared if admissible == excluded else forms.side_by_side(admissible, excluded), forms.ZERO)
 
 
 class BoundaryConditions(Stage):
@@ -207,7 +221,7 @@ class BoundaryConditions(Stage):
         for face in self.faces:
             place = equation(p, face.background) if self.m == 2 else equation(face.z, 0)
             where = " at " if self.m == 2 else " on ", arranged(place)
-            yield Row(["indicial equation", *where], indicial_equation(face.indicial, exponent))
-            yield Row("admissible and excluded exponents", arranged(sp.Tuple(*face.exponents)))
+            yield Row(["indicial equation", *where], indicial_equation(face.exponents, exponent))
+            yield Row("admissible and excluded exponents", written_exponents(face.exponents))
             for state in self.equations.right_sides:
                 yield Row([state_label(state), *where], self.written(face.background, state))

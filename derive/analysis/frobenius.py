@@ -10,7 +10,7 @@ import sympy as sp
 
 from derive.analysis.endform import end_form, s, z
 from derive.analysis.equations import Equations, Name, find_state, state_label, state_name
-from derive.analysis.faces import face_of, indicial_equation, k
+from derive.analysis.faces import Exponents, face_of, indicial_equation, k, written_exponents
 from derive.display import Row, Stage, forms
 from derive.display.arrange import arranged, scaled
 from derive.display.forms import Form
@@ -123,13 +123,15 @@ class EndSeries(Stage):
             >>> Derivation().series(0).indicial("PQ")
             (k - 1)*(k + 2*mu2)
         """
-        return self._indicial(state).xreplace({k: self.model.fresh_symbol("k")})
+        return self._indicial(state, self.values).xreplace({k: self.model.fresh_symbol("k")})
 
-    def _indicial(self, state: Name) -> sp.Expr:
-        counts = dict(zip(lineage_counts(2), self._state(state).counts))
-        return factor(self.form.face.indicial.xreplace(counts | self.values))
+    def _counts(self, state: Name) -> dict[sp.Symbol, sp.Expr]:
+        return dict(zip(lineage_counts(2), map(sp.Integer, self._state(state).counts)))
 
-    def exponents(self, state: Name) -> tuple[sp.Expr, sp.Expr]:
+    def _indicial(self, state: Name, values: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+        return factor(self.form.face.indicial.xreplace(self._counts(state) | values))
+
+    def exponents(self, state: Name) -> Exponents:
         """The powers of the distance from the end with which a state's own equation has solutions.
 
         Args:
@@ -144,7 +146,7 @@ class EndSeries(Stage):
             (0, 1 - 2*mu2)
         """
         admissible, excluded = self.form.face.exponents
-        changes = dict(zip(lineage_counts(2), map(sp.Integer, self._state(state).counts))) | self.values
+        changes = self._counts(state) | self.values
         return admissible.xreplace(changes), excluded.xreplace(changes)
 
     @cached_property
@@ -184,7 +186,7 @@ class EndSeries(Stage):
         for weight, polynomial in parts:
             for power, value in enumerate(polynomial if weight else ()):
                 forcing[power] += value * weight
-        indicial = self._indicial(state)
+        indicial = self._indicial(state, self._rational)
         slopes = [self._scalar((indicial.diff(k, j) / sp.factorial(j)).subs(k, exponent)) for j in range(3)]
         return solve_order(slopes, forcing, free)
 
@@ -297,7 +299,7 @@ class EndSeries(Stage):
 
     def _excluded(self, state: State) -> Series:
         field = self._field
-        admissible, exponent = self.exponents(state)
+        admissible, exponent = (x.xreplace(self._counts(state) | self._rational) for x in self.form.face.exponents)
         c = [[field.zero, field.one] if admissible == exponent else [field.one]]
         for order in range(1, self.order + 1):
             parts = self._own_forcing(state, c, self._scalar(exponent))
@@ -322,8 +324,8 @@ class EndSeries(Stage):
         exponent = self.model.fresh_symbol("k")
         for state in self.constants:
             name, (admissible, excluded) = state_label(state), self.exponents(state)
-            yield Row([name, ", indicial equation"], indicial_equation(self._indicial(state), exponent))
-            yield Row([name, ", admissible and excluded exponents"], arranged(sp.Tuple(admissible, excluded)))
+            yield Row([name, ", indicial equation"], indicial_equation((admissible, excluded), exponent))
+            yield Row([name, ", admissible and excluded exponents"], written_exponents((admissible, excluded)))
             if (admissible - excluded).is_Integer:
                 relation = "coincide" if admissible == excluded else "differ by an integer"
                 solution = self._by_power(self._excluded(state), excluded)

@@ -11,6 +11,7 @@ from derive.display import Row, Stage, equation, forms
 from derive.display.arrange import arranged
 from derive.errors import InputError
 from derive.model.limit import LimitGenerator, Operator
+from derive.rational import factor
 from derive.symbols import Formula, by_parameter, frequencies, on_simplex, p, q, substitute, tidy, vanishes
 
 
@@ -84,7 +85,7 @@ class Stationary(Stage):
 
     def rows(self) -> Iterator[Row]:
         if self.m == 2:
-            a, b = self.exponents
+            a, b = map(factor, self.exponents)
             density = self.model.fresh_symbol("beta") * p ** (a - 1) * q ** (b - 1) * sp.exp(sp.Integral(self.slope, p))
             law = arranged(equation(sp.Function("psi")(p), density))
             yield Row("One frequency, so the process is reversible", law)

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import sympy as sp
 
 from derive.analysis.equations import Equations, state_name
-from derive.analysis.faces import end_value, face_of
+from derive.analysis.faces import end_value, face_of, written_exponents
 from derive.analysis.frobenius import MAX_SYMBOLIC_ORDER, EndSeries
 from derive.checks.compare import Pairs, compared, linear_terms, paired
 from derive.checks.reading import split_outside_brackets
@@ -17,7 +17,6 @@ from derive.checks.verdict import Verdict
 from derive.checks.vocabulary import Vocabulary
 from derive.derivation import Derivation
 from derive.display import as_text
-from derive.display.arrange import arranged
 from derive.display.forms import Form, giving_way
 from derive.errors import InputError
 from derive.lineages import State
@@ -123,7 +122,7 @@ class _Claim:
         if len(claimed) == 2 and claimed[0] != derived[0] and (claimed[0] == derived[1] or claimed[1] == derived[0]):
             claimed.reverse()
         pairs = dict(zip(("the admissible exponent", "the excluded exponent"), zip(claimed, derived)))
-        return self.verdict(pairs, arranged(sp.Tuple(*derived)))
+        return self.verdict(pairs, written_exponents((derived[0], derived[1])))
 
     def _end_series(self, end: int, order: int) -> EndSeries:
         values = {name: self.valued(self.words.names[name]) for name in self.values}

@@ -1,6 +1,6 @@
 """From a SymPy expression to the form in which a person would write it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from math import gcd, lcm
 
 import sympy as sp
@@ -37,6 +37,9 @@ def factored(expression: sp.Expr, variables: Variables = ()) -> Form:
     """The form of a product. A number that all terms of a sum share stands outside its bracket."""
     if expression == 0:
         return forms.ZERO
+    if expression.is_Add and any(holds_only(term, FREQUENCY) for term in expression.args):
+        # The paper keeps one term for each parameter. But p*q + c*p*q is one rate, p*q, made 1 + c times larger.
+        expression = shared_outside(expression)
     number, powers = _number_and_powers(expression)
     if number < 0 and (turnable := [base for base, power in powers if power == 1 and _may_turn(base)]):
         # 2*(1 - C) in place of -2*(C - 1).
@@ -59,6 +62,23 @@ def scaled(coefficient: sp.Expr | Form, operand: sp.Expr | Form) -> Form:
         numerator = forms.side_by_side(forms.product(fraction.above, negative=fraction.negative), right)
         return forms.quotient(numerator, forms.product(fraction.below))
     return forms.side_by_side(left, right)
+
+
+def shared_factors(terms: Iterable[sp.Expr]) -> sp.Expr:
+    """The product of the factors and divisors that every term shows as it stands."""
+    tables = [term.as_coeff_Mul()[1].as_powers_dict() for term in terms]
+    shared = sp.S.One
+    for base in tables[0]:
+        powers = [sp.S(table.get(base, 0)) for table in tables]
+        if all(power.is_Integer and power * powers[0] > 0 for power in powers):
+            shared *= base ** min(powers, key=abs)
+    return shared
+
+
+def shared_outside(expression: sp.Expr) -> sp.Expr:
+    terms = sp.Add.make_args(expression)
+    shared = shared_factors(terms)
+    return shared * sp.Add(*(term / shared for term in terms))
 
 
 def _number_and_powers(expression: sp.Expr) -> tuple[sp.Rational, list[tuple[sp.Expr, sp.Expr]]]:

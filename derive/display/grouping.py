@@ -6,16 +6,9 @@ from itertools import combinations
 import sympy as sp
 
 from derive.display import forms
-from derive.display.arrange import arranged, factored, scaled
+from derive.display.arrange import arranged, factored, scaled, shared_factors, shared_outside
 from derive.display.forms import Form
 from derive.rational import common_factor, factor
-
-
-def shared_factors(terms: Iterable[sp.Expr]) -> sp.Expr:
-    """The product of the factors that every term shows as it stands."""
-    first, *others = (term.as_coeff_Mul()[1].as_powers_dict() for term in terms)
-    lowest = {base: min([power, *(other.get(base, 0) for other in others)]) for base, power in first.items()}
-    return sp.Mul(*(base**power for base, power in lowest.items() if power > 0))
 
 
 def condensed(expression: sp.Expr) -> sp.Expr:
@@ -26,8 +19,7 @@ def condensed(expression: sp.Expr) -> sp.Expr:
         rest = factor(first / shared + second / shared)
         if not rest.atoms(sp.Add) - first.atoms(sp.Add).intersection(second.atoms(sp.Add)):
             return condensed(expression - first - second + shared * rest)
-    shared = shared_factors(terms)
-    return shared * sp.Add(*(term / shared for term in terms))
+    return shared_outside(expression)
 
 
 def by_counts(expression: sp.Expr, counts: Iterable[sp.Symbol]) -> sp.Expr:

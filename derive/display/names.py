@@ -30,6 +30,10 @@ def _typeset(name: str, escape: Escape) -> str:
     if match is None or len(name) > _LONGEST_NAME:
         return _as_typed(name, escape)
     stem, digits, further, underscores = match.groups()
+    is_letter = len(stem) == 1 or stem in _GREEK_NAMES
+    if not is_letter and (further or underscores):
+        # gene_flow is one word, and no letter with a subscript.
+        return _spaced(rf"\mathit{{{_letters(name, escape)}}}")
     latex = _word(stem, escape)
     for _ in underscores:
         latex = rf"\tilde{{{latex}}}"
@@ -37,7 +41,7 @@ def _typeset(name: str, escape: Escape) -> str:
     if marked:
         subscript += rf";\,x \in {marked[2]}"
     latex += f"_{{{subscript}}}" if subscript else ""
-    return latex if len(stem) == 1 or stem in _GREEK_NAMES else _spaced(latex)
+    return latex if is_letter else _spaced(latex)
 
 
 def _spaced(latex: str) -> str:

@@ -163,7 +163,7 @@ class Rescaling:
         wanted = order * self.root
         fewest_derivatives = 0 if any(lineages) else 1
         rescaled = self.scaled(rate).xreplace({N: self.small**-self.root})
-        # Two terms of each factor give the limit, since the leading ones cancel in the drift. Each order takes one more.
+        # The limit takes two terms of each factor, as the first cancel in the drift. Each order takes one more.
         series = self.expander.through(rescaled, wanted - fewest_derivatives * self.root, order + 2)
         for size in range(fewest_derivatives, (wanted - series.low) // self.root + 1):
             cost = size * self.root

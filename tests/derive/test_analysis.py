@@ -45,6 +45,14 @@ def test_series_satisfy_the_equations(quantity, n, mu, end):
         assert lowest_power(substitute(side, values).xreplace(trial).doit(), end) >= 3
 
 
+@pytest.mark.parametrize("value", ["sqrt(2)", "pi"])
+def test_irrational_values_enter_the_series_exactly(value):
+    given, general = Derivation().series(0, order=1, values={"mu2": value}), Derivation().series(0, order=1)
+    at = {mu2: sp.sympify(value)}
+    assert sp.simplify(given["PP"] - general["PP"].subs(at)) == 0
+    assert sp.simplify(given.excluded_solution("QQ") - general.excluded_solution("QQ").subs(at)) == 0
+
+
 def test_logarithms():
     series = Derivation().series(0)
     assert vanishes(series.coefficient("PQ", 1, 1) - 2 * (1 - sp.Symbol("C_QQ")) / (1 + 2 * mu2))
