@@ -24,7 +24,7 @@ def events_from_table(data: Options, m: int) -> "derive.MoranModel":
     variant = str(data.get("variant", "paper"))
     if not isinstance(added, list) or not all(isinstance(x, dict) for x in added) or not isinstance(scaling, dict):
         raise InputError("write each event as an [[event]] table, and the scaling as a [scaling] table")
-    events = [] if variant == "none" else list(derive.moran(m, variant).events)
+    events: list[derive.Event] = [] if variant == "none" else list(derive.moran(m, variant).events)
     for position, event in enumerate(added, start=1):
         check_keys(event, ("name", "rate", "dies", "born", "donor"), f"event {position}")
         if missing := {"rate", "dies", "born"} - event.keys():
