@@ -204,10 +204,12 @@ class BoundaryConditions(Stage):
         face, own = self.faces[background], self.equations.unknown(state)
         terms = self._coefficients[background][state]
         slopes = [f for f in terms if f.is_Derivative]
+        # Jumps and killing lead out of a state, so its own coefficient is negative.
+        sign = -1
         # On a face of the simplex the whole equation may hold, and clearing its denominators would only lengthen it.
         if self.m == 2 or not slopes:
             terms = dict(zip(terms, common_factor(list(terms.values()))[1]))
-        sign = -1 if forms.is_negative(factored(terms.get(own, sp.S.Zero))) else 1
+            sign = -1 if forms.is_negative(factored(terms.get(own, sp.S.Zero))) else 1
         left = {self._at(face, f): sign * terms[f] for f in (own, *slopes) if f in terms}
         right = {self._at(face, f): -sign * c for f, c in terms.items() if f != own and f not in slopes}
         if slopes:

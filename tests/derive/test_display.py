@@ -76,6 +76,8 @@ def test_conditions_read_as_section_6():
     ]
     on_a_face = dict(printed(DERIVATIONS["three"].boundary))["1_1_0 on p1 = 0"]
     assert on_a_face == "f_1_1_0 = (mu21*p2*f_0_2_0 + mu31*p3*f_0_1_1)/(mu21*p2 + mu31*p3)"
+    whole = dict(printed(DERIVATIONS["four"].boundary))["0_2_0_0 on p1 = 0"]
+    assert whole.split(" = ")[1].startswith("2 + ")
 
 
 def test_a_changed_variance_reads_as_a_factor():
