@@ -1,0 +1,1 @@
+"""The paper's minimal-solution iteration, in mpmath alone. Read equations, panels, ends, iteration, then accuracy."""
