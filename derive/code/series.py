@@ -1,4 +1,4 @@
-"""The source for the reference solver: one system in two backgrounds, with its end series written out by state."""
+"""The source for the reference solver: one system in two backgrounds, with the form that gives its end series."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -6,62 +6,82 @@ from collections.abc import Iterator
 import sympy as sp
 
 from derive.analysis.endform import EndForm, s, z
-from derive.code.writer import Nested, Writer, joined
+from derive.code.writer import Nested, Variable, Writer, joined
 from derive.code.written import residual_source
-from derive.lineages import Level, level
-from derive.symbols import nu
+from derive.lineages import level
+from derive.symbols import fitnesses, frequencies, nu, on_simplex, p, tidy
 from derive.system import System
 
 Key = tuple[int, ...]
 _CONSTANT: Key = ()
+_SECOND, _FIRST, _CLOCK = map(Variable, ("second", "first", "clock"))
+_MOVES = Variable("P_to_Q"), Variable("Q_to_P")
+_MERGES = Variable("in_P"), Variable("in_Q")
+_NAMES = (_SECOND, _FIRST, _CLOCK, *_MOVES, *_MERGES)
+_BY_END = Variable("by_end")
 
 
 def reference_source(system: System) -> str:
-    """`residual`, `boundary_0`, `boundary_1`, `end_series`, and the stationary density."""
-    density, writer = system.dynamics.density, Writer(2, system.dynamics.powers_of_n)
-    assert density is not None
+    """`residual` and `boundary_i`, `end_series`, and the stationary `density` with the `flux` that checks it."""
+    dynamics, writer = system.dynamics, Writer(2, system.dynamics.powers_of_n)
+    assert dynamics.density is not None
+    rates = [_rates(form) for form in dynamics.ends]
     series = writer.function(
-        "end_series(parameters, one)",
-        "By end and state, (g, j, k): c stands for the term (c[0] + c[1] z + ...) s^k (z d/dz)^j f[g]; f[()] is 1.",
-        [dict(_equations(system, form)) for form in system.dynamics.ends],
+        "end_series(x, s, parameters, end)",
+        "Each equation in Frobenius form: (g, j) has the factor of (z d/dz)^j f[g], where z = x[end] and f[()] = 1.",
+        dict(_equations(system)),
+        steps={_BY_END: [[form[name] for name in _NAMES] for form in rates]},
+    ).replace("\n    return ", f"\n    {', '.join(map(str, _NAMES))} = {_BY_END}[end]\n    return ")
+    density = writer.function(
+        "density(x, s, parameters)",
+        "a, b and the slope in the stationary density, p^(a-1) q^(b-1) exp(integral of the slope).",
+        [*dynamics.density.exponents, dynamics.density.slope],
     )
-    exponents = writer.function(
-        "density_exponents(parameters, one)",
-        "(a, b) in the stationary density p^(a-1) q^(b-1) exp(integral of the slope).",
-        density.exponents,
+    spread = dynamics.second[0, 0]
+    flux = writer.function(
+        "flux(x, s, parameters, log_slope)",
+        "These sum to zero if `log_slope` is the slope of the logarithm of the stationary density.",
+        [tidy(on_simplex(spread).diff(p)), spread * Variable("log_slope"), -dynamics.first[0]],
     )
-    slope = writer.function("density_slope(x, s, parameters)", "The slope in the stationary density.", density.slope)
-    return joined([residual_source(system).rstrip(), series, exponents, slope])
+    return joined([residual_source(system).rstrip(), series, density, flux])
 
 
-def _equations(system: System, form: EndForm) -> Iterator[tuple[Key, Nested]]:
+def _rates(form: EndForm) -> dict[Variable, sp.Expr]:
+    """The end form's terms, in p and q, and named by background so that both ends share one table of states."""
+    end = form.face.background
+    names = {"second": _SECOND, "first": _FIRST, "clock": _CLOCK, "leave": _MOVES[end], "enter": _MOVES[1 - end]}
+    names |= {"merge_here": _MERGES[end], "merge_there": _MERGES[1 - end]}
+    near, far = frequencies(2)[end], frequencies(2)[1 - end]
+    factored = {names[name]: sp.factor(term.as_expr()).subs(z - 1, -far) for name, term in form.terms.items()}
+    return {name: term.xreplace({z: near, s: fitnesses(2)[0]}) for name, term in factored.items()}
+
+
+def _equations(system: System) -> Iterator[tuple[Key, Nested]]:
     """From the end form, and not from the residuals: so each is a check on the other."""
-    quantity, terms = system.quantity, {name: term.as_expr() for name, term in form.terms.items()}
+    quantity = system.quantity
     for lineages in range(2, system.n + 1):
-        here = level(2, lineages, quantity.marked)
-        for row, state in enumerate(here.states):
-            accrual = terms["clock"] * sp.Rational(quantity.weight(state.counts))
+        for row, state in enumerate(level(2, lineages, quantity.marked).states):
+            accrual = _CLOCK * sp.Rational(quantity.weight(state.counts))
             equation: dict[tuple[Key, int], sp.Expr] = defaultdict(int)
-            equation[state.key, 2], equation[state.key, 1] = terms["second"], terms["first"]
+            equation[state.key, 2], equation[state.key, 1] = _SECOND, _FIRST
             equation[state.key, 0] = -nu * accrual if quantity.discounted else 0
-            for name, ways, after in _jumps(here, row, form.face.background, quantity.marked):
-                equation[state.key, 0] -= ways * terms[name]
+            for rate, after in _jumps(lineages, row, quantity.marked):
+                equation[state.key, 0] -= rate
                 if after is not None and (after != _CONSTANT or quantity.discounted):
-                    equation[after, 0] += ways * terms[name]
-            if not quantity.discounted:
+                    equation[after, 0] += rate
+            if not quantity.discounted and accrual != 0:
                 equation[_CONSTANT, 0] = accrual
-            parts = {(*term, k): sp.expand(x).coeff(s, k) for term, x in equation.items() for k in (0, 1)}
-            yield state.key, {term: sp.Poly(x, z).all_coeffs()[::-1] for term, x in parts.items() if x != 0}
+            yield state.key, equation
 
 
-def _jumps(here: Level, row: int, end: int, marked: bool) -> Iterator[tuple[str, int, Key | None]]:
-    """Each jump's name in the end form, its number of ways, and where it leads: nowhere, if a marked lineage merges."""
-    merge = {end: "merge_here", 1 - end: "merge_there"}
+def _jumps(lineages: int, row: int, marked: bool) -> Iterator[tuple[sp.Expr, Key | None]]:
+    """Each jump's rate, and where it leads: nowhere, if a marked lineage merges."""
+    here = level(2, lineages, marked)
     for jump in (x for x in here.moves if x.row == row):
-        yield "leave" if jump.source == end else "enter", jump.ways, here.states[jump.column].key
+        yield jump.ways * _MOVES[jump.source], here.states[jump.column].key
     for jump in (x for x in here.merges if x.row == row):
-        after = _CONSTANT if jump.column < 0 else level(2, here.lineages - 1, marked).states[jump.column].key
-        yield merge[jump.source], jump.ways, after
+        after = _CONSTANT if jump.column < 0 else level(2, lineages - 1, marked).states[jump.column].key
+        yield jump.ways * _MERGES[jump.source], after
     counts, mark = here.states[row]
     if mark is not None:
-        yield merge[mark], counts[mark] - 1, None
+        yield (counts[mark] - 1) * _MERGES[mark], None

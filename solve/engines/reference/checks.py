@@ -1,43 +1,23 @@
-"""A solution, held against the generated code. Each misfit is relative to the size of the terms that should cancel."""
+"""A solution, held against the generated residuals and conditions, which took no part in finding it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 
-from solve.engines.reference.algebra import Real, Vector
-from solve.engines.reference.equations import PAID, Half, State
+from solve.engines.reference.algebra import Real
 from solve.engines.reference.iteration import Piece, Solution
 
 OFF_GRID = (0.11, 0.83)  # shares of a piece's width: one toward each edge, and neither on a node
 
 
-def misfit(solution: Solution, piece: Piece, function: str, z: Real, f: Mapping[State, Vector]) -> Real:
-    """Of a generated function, where `f` holds each state's value and derivatives at z."""
-    worst = 0
-    for state, row in piece.half.terms(z, function).items():
-        values = {**f, PAID: [piece.at(solution.paid[piece][state], z)]}
-        size = sum(abs(x) * solution.size / piece.width**order for (_, order), x in row.items())
-        worst = max(worst, abs(sum(x * values[to][order] for (to, order), x in row.items())) / (size or 1))
-    return worst
-
-
-def residual_misfit(solution: Solution, piece: Piece) -> Real:
-    points, f = [share * piece.width + piece.near for share in OFF_GRID], solution.f[piece]
-    values = [{state: list(piece.mp.diffs(partial(piece.at, f[state]), z, 2)) for state in f} for z in points]
-    return max(misfit(solution, piece, "residual", z, at_z) for z, at_z in zip(points, values))
-
-
-def flux_misfit(half: Half, z: Real) -> Real:
-    """The stationary density carries no flux: (spread x density)' = drift x density."""
-    (a, b), state = half.exponents, half.states[0]
-    spread, spread_slope = half.mp.diffs(lambda y: half.terms(y)[state][state, 2], z, 1)
-    terms = [spread * x for x in ((a - 1) / z, (1 - b) / (1 - z), half.density_slope(z))]
-    return abs(sum(terms) + spread_slope - half.terms(z)[state][state, 1]) / (spread + sum(map(abs, terms)))
-
-
-def misfits(solution: Solution) -> Iterator[tuple[Real, str]]:
-    for piece, f in solution.f.items():
-        yield residual_misfit(solution, piece), "residuals"
-        yield flux_misfit(piece.half, piece.width / 3 + piece.near), "stationary density"
-        if piece.near == 0:  # a series begins with the terms 1, u log u and u
-            values = {state: [f[state][0], f[state][2] / piece.width] for state in f}
-            yield misfit(solution, piece, f"boundary_{piece.half.end}", piece.mp.zero, values), "boundary conditions"
+def misfits(solution: Solution, piece: Piece) -> Iterator[tuple[Real, str]]:
+    """What is left of the generated residuals and conditions, relative to their terms."""
+    half, mp, f, scale = piece.half, piece.mp, solution.f[piece], (solution.size or 1) * piece.far / piece.width**2
+    for z in (share * piece.width + piece.near for share in OFF_GRID):
+        values = [{x: mp.diff(partial(piece.at, f[x]), z, k) * half.sign**k for x in f} for k in range(3)]
+        yield solution.unmet("residual", piece, z, *values) / scale, "residuals"
+    if piece.near == 0:  # a series begins with the terms 1, u log u and u
+        values = [{x: f[x][0] for x in f}, {x: f[x][2] * half.sign / piece.width for x in f}, {}]
+        yield solution.unmet(f"boundary_{half.end}", piece, mp.zero, *values) / scale, "boundary conditions"
+    log_slope = (half.exponents[0] - 1) / z - (half.exponents[1] - 1) / (1 - z) + half.density_slope(z)
+    flux = half.generated("flux", z, half.sign * log_slope)
+    yield abs(sum(flux)) / (z + mp.norm(flux, 1)), "stationary density"

@@ -1,59 +1,50 @@
-"""The Frobenius series. Near an end a function is a sum of terms u^k log(u)^j, in u = z / far."""
+"""The Frobenius series at the ends."""
 
 from collections import defaultdict
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import cache
 from itertools import product
 from math import comb, perm
 
 from solve.engines.reference.algebra import Real, Vector, combination
 from solve.engines.reference.equations import Half, State
 
-Power = tuple[int, int]
-Operator = dict[Power, dict[Power, Real]]  # for each power in an equation, the weights of an unknown's coefficients
+Row = dict[tuple[State, int, int], Real]  # the weight of each coefficient of each unknown
 
 
 class End:
-    """z from 0 to `far`. Only the admissible exponent is allowed, and that is the boundary condition."""
+    """Up to z = `far` a function is a series of terms u^k log(u)^j, in u = z / far, with the admissible exponent."""
 
     def __init__(self, half: Half, far: Fraction, degree: int) -> None:
-        self.half, self.near, self.far, self.mp = half, Fraction(0), far, (mp := half.mp)
-        self.n = max(sum(state[:2]) for state in half.states)  # each lineage can bring one more logarithm
-        self.width, self.orders = mp.convert(far), degree + self.n
-        self.powers = [(k, j) for k in range(self.orders + 1) for j in range(min(k, self.n), -1, -1)]
+        self.half, self.mp, self.near, self.far, self.width = half, (mp := half.mp), Fraction(0), far, mp.convert(far)
+        n = max(sum(state[:2]) for state in half.states)  # each lineage can bring one more logarithm
+        self.powers = [(k, j) for k in range(degree + n + 1) for j in range(min(k, n), -1, -1)]
         self.one = [mp.mpf(k == 0) for k, _ in self.powers]
-        self.last_slope = [{0: k, 1: 1}.get(j, 0) / self.width for k, j in self.powers]
-        self.selection = mp.taylor(lambda u: half.arguments(u * self.width)[1][0], 0, self.orders)
-        self.operators = {state: self.operators_of(state) for state in half.states}
+        self.last_slope = [{0: k, 1: 1}.get(j, 0) for k, j in self.powers]
+        self.factors = cache(lambda u, bits: half.generated("end_series", u * self.width, half.end))  # for mp.taylor
+        self.rows: dict[tuple[State, int, int], Row] = defaultdict(lambda: defaultdict(int))
+        for state, term in [(x, term) for x, terms in self.factors(mp.zero, 0).items() for term in terms]:
+            self.multiply_out(state, term)
         unforced = {state: self.series(state, {}, free=mp.one) for state in half.states}
         self.homogeneous = {state: combination(mp, [1 / self.at(f, self.width)], [f]) for state, f in unforced.items()}
 
-    def operators_of(self, state: State) -> dict[State, Operator]:
-        """Multiplies out the generated end series, for each unknown in this state's equation."""
-        operators: dict[State, Operator] = defaultdict(lambda: {power: defaultdict(int) for power in self.powers})
-        for (unknown, order, with_s), polynomial in self.half.series[state].items():
-            factor: dict[int, Real] = defaultdict(int)
-            for (i, x), (k, s) in product(enumerate(polynomial), enumerate(self.selection if with_s else [1])):
-                if x and s:
-                    factor[i + k] += x * s * self.width**i
-            for (i, x), (k, j), lost in product(factor.items(), self.powers, range(order + 1)):
-                if lost <= j and i + k <= self.orders:  # z d/dz either brings down k, or takes away a logarithm
-                    ways = comb(order, lost) * k ** (order - lost) * perm(j, lost)
-                    operators[unknown][i + k, j - lost][k, j] += x * ways
-        return operators
+    def multiply_out(self, state: State, term: tuple[State, int]) -> None:
+        """Adds a term to the equation's rows, one for each power. z d/dz brings down k, or takes away a logarithm."""
+        series = self.mp.taylor(lambda u: self.factors(u, self.mp.prec)[state][term], 0, self.powers[-1][0])
+        (to, order), present = term, [(i, x) for i, x in enumerate(series) if x]
+        for (i, x), (k, j), lost in product(present, self.powers, range(order + 1)):
+            self.rows[state, k + i, j - lost][to, k, j] += x * comb(order, lost) * k ** (order - lost) * perm(j, lost)
 
     def series(self, state: State, known: Mapping[State, Vector], free: Real) -> Vector:
-        """Order by order. At the admissible exponent the forcing raises the logarithms, and one constant is free."""
-        operators, exponent = self.operators[state], state[self.half.end]
-        c = {to: dict(zip(self.powers, known[to])) for to in operators if to in known} | {state: {}}
+        """Order by order. At the admissible exponent the forcing raises the logarithms, and one constant is `free`."""
+        unknowns, exponent = {to for to, _ in self.factors(self.mp.zero, 0)[state]} - {state}, state[self.half.end]
+        c = {(to, k, j): x for to in unknowns for (k, j), x in zip(self.powers, known.get(to, ())) if x}
         for k, j in self.powers:
-            row = k, j - (k == exponent)
-            if (k, j) == (exponent, 0):
-                c[state][k, j] = free
-            else:
-                rest = self.mp.fdot((x, c[to][at]) for to in c for at, x in operators[to][row].items() if at in c[to])
-                c[state][k, j] = -rest / operators[state][row][k, j]
-        return list(c[state].values())
+            row = self.rows[state, k, j - (k == exponent)]
+            rest = self.mp.fdot((weight, c[key]) for key, weight in row.items() if key in c)
+            c[state, k, j] = free if (k, j) == (exponent, 0) else -rest / row[state, k, j]
+        return [c[state, k, j] for k, j in self.powers]
 
     def particular(self, state: State, known: Mapping[State, Vector], slope: Real) -> Vector:
         f = self.series(state, known, free=self.mp.zero)

@@ -1,54 +1,49 @@
-"""Collocation. On a panel a function is a polynomial, held as its values at Chebyshev points."""
+"""Collocation between the ends."""
 
 from collections.abc import Mapping
 from fractions import Fraction
 
-from derive.errors import InputError
-from solve.engines.reference.algebra import Factors, Real, Vector, combination
-from solve.engines.reference.equations import PAID, Half, State
+from mpmath import MPContext
+
+from solve.engines.reference.algebra import Real, Vector, combination, inverted
+from solve.engines.reference.ends import End
+from solve.engines.reference.equations import Half, State, require
 
 
 class Panel:
-    """z from `near` to `far`. `inflow` is f'/f at `near`, for each state's admissible solution without forcing."""
+    """From z = `near` to `far` a function is a polynomial, held as values at Chebyshev nodes. A slope is z df/dz."""
 
-    def __init__(self, half: Half, near: Fraction, far: Fraction, degree: int, inflow: Mapping[State, Real]) -> None:
-        self.half, self.near, self.far, self.mp = half, near, far, (mp := half.mp)
-        self.width = mp.convert(far - near)
-        self.nodes = [self.width * mp.sinpi(mp.mpf(i) / 2 / degree) ** 2 + near for i in range(degree + 1)]
+    half: Half
+    mp: MPContext
+    far: Fraction
+    last_slope: Vector
+    homogeneous: dict[State, Vector]
+
+    def __init__(self, before: "End | Panel", far: Fraction, degree: int) -> None:
+        self.half, self.mp, self.near, self.far = (half := before.half), (mp := before.mp), before.far, far
+        self.width, self.one = mp.convert(far - self.near), [mp.one] * (degree + 1)
+        self.nodes = [self.width * mp.sinpi(mp.mpf(i) / 2 / degree) ** 2 + self.near for i in range(degree + 1)]
         self.signs = [mp.mpf(-1) ** i / (2 if i in (0, degree) else 1) for i in range(degree + 1)]
-        self.one, unit = [mp.one] * (degree + 1), mp.eye(degree + 1).tolist()
-        first, second = zip(*map(self.derivatives, range(degree + 1)))
-        self.last_slope, self.terms = first[-1], [half.terms(z) for z in self.nodes[1:-1]]
-        rates = (x for at in self.terms for row in at for (to, _), x in at[row].items() if to not in (row, PAID))
-        if min(rates) < 0:
-            raise InputError("these parameters give a lineage a negative rate of jumping; correct their signs")
-        self.factors, self.homogeneous = {}, {}
+        nodes, unit = list(zip(self.nodes, self.signs)), mp.eye(degree + 1).tolist()
+        first = [[z * b / a / (z - y) if y != z else 0 for y, b in nodes] for z, a in nodes]  # slopes from values
+        first = [combination(mp, [1, -sum(row)], [row, own]) for row, own in zip(first, unit)]  # a constant has none
+        powers = [unit, first, [combination(mp, row, first) for row in first]]
+        factors = [half.generated("end_series", z, half.end) for z in self.nodes]
+        self.last_slope, self.inverse, self.homogeneous, self.jumps = first[-1], {}, {}, {}
         for state in half.states:
-            rows = [combination(mp, [1, -inflow[state]], [first[0], unit[0]])]
-            for terms, *derivatives in zip(self.terms, unit[1:], first[1:], second[1:]):
-                rows.append(combination(mp, [terms[state][state, order] for order in range(3)], derivatives))
-            self.factors[state] = Factors(mp, [*rows, unit[-1]])
-            self.homogeneous[state] = self.factors[state].solve(unit[-1])
-
-    def derivatives(self, i: int) -> tuple[Vector, Vector]:
-        """The weights that give f' and f'' at node i. Each set sums to zero, which fixes the node's own weight."""
-        inverse = [0 if j == i else 1 / (self.nodes[i] - z) for j, z in enumerate(self.nodes)]
-        first = [sign / self.signs[i] * x for sign, x in zip(self.signs, inverse)]
-        own = -self.mp.fsum(first)
-        second = [2 * weight * (own - x) for weight, x in zip(first, inverse)]
-        first[i], second[i] = own, -self.mp.fsum(second)
-        return first, second
+            c = [at_node[state] for at_node in factors]
+            self.jumps[state] = [(i, [(to, x) for (to, _), x in c[i].items() if to != state]) for i in range(1, degree)]
+            require(all(x >= 0 for _, jumps in self.jumps[state] for _, x in jumps), "a rate of jumping is negative")
+            rows = [combination(mp, [c[i][state, k] for k in range(3)], [x[i] for x in powers]) for i in range(degree)]
+            joins = combination(mp, [1, -mp.fdot(before.last_slope, before.homogeneous[state])], [first[0], unit[0]])
+            self.inverse[state] = inverted([joins, *rows[1:], unit[-1]])
+            self.homogeneous[state] = [row[-1] for row in self.inverse[state]]  # without forcing, and 1 at `far`
 
     def particular(self, state: State, known: Mapping[State, Vector], slope: Real) -> Vector:
-        """The solution that is zero at `far`, and joins the piece before, whose own such solution ends with `slope`."""
-        forcing = [
-            -self.mp.fdot((x, known[to][i]) for (to, _), x in terms[state].items() if to != state and to in known)
-            for i, terms in enumerate(self.terms, start=1)
-        ]
-        return self.factors[state].solve([slope, *forcing, 0])
+        """The solution that is 0 at `far`, and joins the piece before, whose own such solution ends with `slope`."""
+        forcing = [-self.mp.fdot((x, known[to][i]) for to, x in jumps if to in known) for i, jumps in self.jumps[state]]
+        return [self.mp.fdot(row, [slope, *forcing, 0]) for row in self.inverse[state]]
 
     def at(self, f: Vector, z: Real) -> Real:
-        if z in self.nodes:
-            return f[self.nodes.index(z)]
-        weights = [sign / (z - node) for sign, node in zip(self.signs, self.nodes)]
+        weights = [sign / (z - node or self.mp.eps**2) for sign, node in zip(self.signs, self.nodes)]  # barycentric
         return self.mp.fdot(weights, f) / self.mp.fsum(weights)
