@@ -61,18 +61,20 @@ class Solution:
         self.f: Functions = {piece: {} for piece in grid.pieces}
         for lineages in sorted({sum(state[:2]) for state in grid.states}):
             self.level = [state for state in grid.states if sum(state[:2]) == lineages]
-            self.first = grid.step(self.level, self.f, self.paid)  # the iterate that follows zero
-            # A move is positive. So if w - move(w) >= 1/2, all changes to come sum to at most 2 w times the next.
+            first = grid.unpacked(self.level, grid.step(self.level, self.f, self.paid))  # the iterate after zero
+            second = grid.step(self.level, {piece: self.f[piece] | first[piece] for piece in first}, self.paid)
+            # Moves are positive. So if w - twice(w) >= 1/2, all changes to come sum to at most 2 w times the next.
             ones = [x for piece in grid.pieces for _ in self.level for x in piece.one]
-            growth = 2 * mp.norm(accelerated_limit(mp, ones, self.move, tolerance=1 / 2), mp.inf)
-            f = accelerated_limit(mp, self.first, self.move, mp.norm(self.first, mp.inf) / growth / 10**grid.resolution)
-            self.tail += growth * mp.norm(combination(mp, [1, 1, -1], [self.first, self.move(f), f]), 1)
+            growth = 2 * mp.norm(accelerated_limit(mp, ones, self.twice, tolerance=1 / 2), mp.inf)
+            f = accelerated_limit(mp, second, self.twice, mp.norm(second, mp.inf) / growth / 10**grid.resolution)
+            self.tail += growth * mp.norm(combination(mp, [1, 1, -1], [second, self.twice(f), f]), 1)
             self.f = {piece: self.f[piece] | found for piece, found in grid.unpacked(self.level, f).items()}
         self.size = max(abs(x) for on_piece in self.f.values() for f in on_piece.values() for x in f)
 
-    def move(self, f: Vector) -> Vector:
-        """The iterate after f is first + move(f)."""
-        return self.grid.step(self.level, self.grid.unpacked(self.level, f))
+    def twice(self, f: Vector) -> Vector:
+        """Two steps on from f lies second + twice(f). Steps go in pairs, since moves alternate between two sets."""
+        once = self.grid.step(self.level, self.grid.unpacked(self.level, f))
+        return self.grid.step(self.level, self.grid.unpacked(self.level, once))
 
     def unmet(self, function: str, piece: Piece, z: Real, *f: dict[State, Real]) -> Real:
         return self.mp.norm(piece.half.generated(function, z, *f).values(), 1)

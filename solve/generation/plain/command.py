@@ -12,7 +12,6 @@ from mpmath import mp
 from derive.errors import InputError, PrecisionError
 from solve.engines.reference.algebra import Real
 from solve.engines.reference.equations import Code, require
-from solve.generation.plain.formulas import exact
 from solve.generation.plain.options import Options
 
 MOST_DIGITS = 60  # the time grows as their third power, and here reaches some minutes

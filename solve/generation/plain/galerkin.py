@@ -15,9 +15,10 @@ from solve.engines.reference.equations import Code, State, require
 
 Array = NDArray[Any]
 Fitnesses = Callable[[Array], Array]
+Moves = dict[tuple[int, int], Array]
 WIDE = np.longdouble  # systems are factorised in doubles, and refined in this
 ROUNDING = 1000 * float(np.finfo(WIDE).eps)  # what sums over thousands of nodes lose
-REFINEMENTS = 4  # each gains about ten digits
+REFINEMENTS = 3  # each gains about ten digits, and the last shows that the others sufficed
 OFF_GRID_POINTS = 20
 LEAST_EXPONENT = 0.1  # any weight converges, and a smaller exponent would leave the interior without nodes
 
@@ -26,8 +27,13 @@ def wide(number: Fraction | int) -> Any:
     return WIDE(str(number.numerator)) / WIDE(str(number.denominator))
 
 
+def combined(coefficients: Array, functions: Array) -> Array:
+    """One combination of the functions for each column. In long doubles this is far faster than a matrix product."""
+    return np.einsum("kc,k...->c...", coefficients, functions)
+
+
 def dirichlet_rule(alpha: list[float], size: int) -> tuple[Array, Array]:
-    """Gauss nodes and weights, breaking off one frequency at a time. The last few nodes lie off the grid, unweighted."""
+    """Gauss nodes and weights, breaking off one frequency at a time. A few more nodes lie off the grid, unweighted."""
     x, weights = np.ones((1, 1), WIDE), np.ones(1, WIDE)
     for i in range(len(alpha) - 1):
         t, w = roots_jacobi(size, sum(alpha[i + 1 :]) - 1, alpha[i] - 1)
@@ -50,7 +56,7 @@ def orthonormal_basis(x: Array, weights: Array, second: Array, degree: int) -> A
         new[1 + i] += h[0]
         new[-1] += 2 * (second[i] * h[1:-1]).sum(axis=0)
         near = basis[degrees.index(max(degrees[k] - 2, 0)) : k]  # it is orthogonal to lower degrees already
-        new -= np.tensordot(near[:, 0] @ (weights * new[0]), near, axes=1)
+        new -= combined(np.dot(near[:, 0], weights * new[0])[:, None], near)[0]
         basis[k] = new / np.sqrt(weights @ new[0] ** 2)
     return basis
 
@@ -58,7 +64,7 @@ def orthonormal_basis(x: Array, weights: Array, second: Array, degree: int) -> A
 class Galerkin:
     """For any h, stationarity gives  0 = E[p^n f_n B h] + the sum over jumps of E[p^n' f_n' J h] + reward E[p^n h].
 
-    Polynomials h, one for each state, are chosen to leave just the average that is wanted, and an expectation without f.
+    Polynomials h, one for each state, are chosen to leave just the wanted average, and an expectation without f.
     """
 
     def __init__(self, code: Code, parameters: Mapping[str, Fraction], fitnesses: Fitnesses, degree: int) -> None:
@@ -97,7 +103,7 @@ class Galerkin:
         return self.basis[:, -1] + (self.basis[:, 1:-1] * first).sum(axis=1) + potential * self.basis[:, 0]
 
     def check_adjoint(self) -> None:
-        """On f = p^n exp(k p), and with the forward drift, the generated residuals must agree with the adjoint system."""
+        """On f = p^n exp(k p), with the forward drift, the generated residuals must agree with the adjoint system."""
         free, k = range(self.m - 1), np.arange(1, self.m, dtype=WIDE)[:, None]
         f, df, d2f = {state: WIDE(2 + i) for i, state in enumerate(self.states)}, {}, {}
         for n in self.states:
@@ -116,21 +122,26 @@ class Galerkin:
             if not np.all(np.abs(sum(terms) + self.accrual(n)[0] - residuals[n]) <= ROUNDING * size):
                 raise PrecisionError("the adjoint system misses the generated residuals, so no answer is given")
 
-    def solved(self, blocks: dict[tuple[int, int], Array], tests: list[Array], sources: Array) -> tuple[Array, float]:
-        """Coefficients that make blocks + sources orthogonal to the tests; and what is left of it off the grid."""
+    def solved(self, own: list[Array], moves: Moves, tests: list[Array], sources: Array) -> tuple[Array, float]:
+        """Coefficients of each h that leave a residual orthogonal to the tests; and that residual off the grid."""
         size, values = len(self.basis), self.basis[:, 0]
-        matrix = np.zeros((len(tests), size, len(tests), size))
-        for (row, column), block in blocks.items():
-            matrix[row, :, column] = (values * tests[row]).astype(float) @ block.T.astype(float)
-        factors = lu_factor(matrix.reshape(len(tests) * size, -1), overwrite_a=True)
-        c, left = np.zeros((len(tests), size, sources.shape[1]), WIDE), sources
+        matrix, rounded = np.zeros((len(own), size, len(own), size)), values.astype(float)
+        for i, block in enumerate(own):
+            matrix[i, :, i] = (rounded * tests[i].astype(float)) @ block.T.astype(float)
+        for (row, column), rate in moves.items():
+            matrix[row, :, column] = (rounded * (tests[row] * rate).astype(float)) @ rounded.T
+        factors = lu_factor(matrix.reshape(len(own) * size, -1).T, overwrite_a=True)
+        c, left = np.zeros((len(own), size, sources.shape[1]), WIDE), sources
         for _ in range(REFINEMENTS):
-            tested = np.vstack([values @ (test * part).T for test, part in zip(tests, left)])
-            c, left = c - (change := lu_solve(factors, tested.astype(float)).reshape(c.shape)), sources.copy()
-            for (row, column), block in blocks.items():
-                left[row] += c[column].T @ block
-        off_grid = np.abs(left[:, :, -OFF_GRID_POINTS:]).max() / (np.abs(sources).max() or 1)
-        return c, float(off_grid if np.abs(change).max() <= np.sqrt(ROUNDING) * np.abs(c).max() else np.inf)
+            tested = np.vstack([rounded @ (test * part).T.astype(float) for test, part in zip(tests, left)])
+            change = lu_solve(factors, tested, trans=1).reshape(c.shape)
+            c -= change
+            h, left = [combined(x, values) for x in c], sources + [combined(x, block) for x, block in zip(c, own)]
+            for (row, column), rate in moves.items():
+                left[row] += rate * h[column]
+        if not np.abs(change).max() <= np.sqrt(ROUNDING) * np.abs(c).max():
+            return c, np.inf
+        return c, float(np.abs(left[:, :, -OFF_GRID_POINTS:]).max() / (np.abs(sources).max() or 1))
 
     def averages(self, wanted: list[Mapping[State, Fraction | int]]) -> tuple[Array, float]:
         """For each set of weights, the sum of weight x E[p^n f_n]; and the largest residual off the grid."""
@@ -139,14 +150,14 @@ class Galerkin:
         without_f = np.zeros((len(wanted), len(one)), WIDE)
         for lineages in sorted({sum(n[: self.m]) for n in self.states}, reverse=True):
             level = [n for n in self.states if sum(n[: self.m]) == lineages]
-            blocks = {(i, i): self.acted_on(n) for i, n in enumerate(level)}
+            own, moves = [self.acted_on(n) for n in level], {}
             for (i, n), (j, other) in product(enumerate(level), repeat=2):
                 for ways, kind in ((ways, kind) for after, ways, kind in self.code["JUMPS"][n] if after == other):
-                    blocks[j, i] = ways * self.jumps[kind] * values
+                    moves[j, i] = ways * self.jumps[kind]
             tests = [self.weights * self.chance(n) / (self.weights @ self.chance(n)) for n in level]
-            coefficients, misfit = self.solved(blocks, tests, np.array([sources[n] for n in level]))
+            coefficients, misfit = self.solved(own, moves, tests, np.array([sources[n] for n in level]))
             misfits.append(misfit)
-            for n, h in zip(level, coefficients.transpose(0, 2, 1) @ values):
+            for n, h in zip(level, (combined(c, values) for c in coefficients)):
                 without_f += self.accrual(n)[0] * self.chance(n) * h
                 for after, ways, kind in (jump for jump in self.code["JUMPS"][n] if jump[0] not in level):
                     if after in sources:
@@ -155,5 +166,5 @@ class Galerkin:
                         without_f += ways * self.jumps[kind] * self.chance(after) * h
         # If a function is a constant plus the frequencies' generator on some h, that constant is its expectation.
         block = np.vstack([one, self.acted_on((0,) * self.m)[1:]])
-        coefficients, misfit = self.solved({(0, 0): block}, [self.weights], -without_f[None])
+        coefficients, misfit = self.solved([block], {}, [self.weights], -without_f[None])
         return coefficients[0, 0], max(misfit, *misfits)

@@ -136,7 +136,7 @@ def _reduced(defaults: Mapping[str, Any], mutations: Mapping[str, tuple[int, int
 
 
 def _weights(system: System, sample: Counts | None) -> list[Weights]:
-    """For each number in an answer, how much each state counts. For a random sample p^n is still to be multiplied in."""
+    """For each number in an answer, how much each state counts. For a random sample, p^n is yet to be put in."""
     m, n = system.dynamics.backgrounds, system.n
     if not system.quantity.marked:
         return [{sample: 1} if sample else {counts: multinomial(counts) for counts in compositions(n, m)}]
