@@ -56,9 +56,9 @@ at_option = _number("--at", meaning="Frequencies, as in 0,0.25,1/2 or 0.1:0.3:0.
 fixed_option = _number("--fixed-frequency", meaning="Hold the frequency here: the structured coalescent.", form="P")
 method_option = click.option(
     "--method",
-    type=click.Choice(["direct", "iteration"]),
+    type=click.Choice(["direct", "iteration", "reference"]),
     default="direct",
-    help="The paper's iteration, or its fixed point directly.",
+    help="The fixed point directly; the paper's iteration; or that iteration in mpmath alone, slowly.",
 )
 output_option = click.option("--output", metavar="FILE", help="Write here, and not to standard output.")
 

@@ -146,9 +146,10 @@ def verify(claims: str | None, layout: str | None, output: str | None) -> int:
 @click.argument("quantity")
 @click.option("--n", type=int, default=2, show_default=True, help="Sample size.")
 @shared.structure_options
+@click.option("--plain", is_flag=True, help="A short solver to read; for two backgrounds it needs only mpmath.")
 @shared.format_option("python", "latex")
 @shared.output_option
-def generate(quantity: str, n: int, layout: str | None, output: str | None, **options: Any) -> None:
+def generate(quantity: str, n: int, plain: bool, layout: str | None, output: str | None, **options: Any) -> None:
     """A solver that needs neither SymPy nor coalbg; or its system in LaTeX.
 
     \b
@@ -165,7 +166,7 @@ def generate(quantity: str, n: int, layout: str | None, output: str | None, **op
         else {"backgrounds": source.backgrounds, "events": options["events"]}
     )
     language = shared.chosen_format(layout, output, "python", "latex")
-    shared.emit(module.generate(quantity, n=n, language=language, **given), output)
+    shared.emit(module.generate(quantity, n=n, language=language, plain=plain, **given), output)
 
 
 COMMANDS = (derive, verify, generate)

@@ -11,6 +11,7 @@ from derive.markup import latex_document
 from derive.quantity import QUANTITIES, Quantity, find_quantity
 from derive.syntax import quoted
 from solve.generation.bundle import Bundle
+from solve.generation.plain import plain_source
 from solve.inputs.storage import FilePath, write_text
 from solve.models.kernels import described, events_of
 from solve.models.model import Model, specification_of
@@ -71,14 +72,17 @@ def generate(
     model: Model | None = None,
     language: str = "python",
     output: FilePath | None = None,
+    plain: bool = False,
 ) -> str:
     """The source of a stand-alone solver, or its system as a "latex" document. Also written to any `output`.
 
     `events` is a variant's name or a MoranModel. A `model` supplies the events, the backgrounds' names, and
-    default values for the parameters.
+    default values for the parameters. A `plain` solver is short, and for two backgrounds needs only mpmath.
     """
     if language not in ("python", "latex"):
         raise InputError(f"unknown language {quoted(language)}; use python or latex")
+    if plain and language != "python":
+        raise InputError("a plain solver is Python; drop plain or the latex format")
     if model is not None and events is not None:
         raise InputError("a model has its own events; give one of the two")
     options = model.parameters if model else {"events": described(events)}
@@ -91,12 +95,11 @@ def generate(
     if quantity.name not in QUANTITIES:
         options["quantities"] = [quantity.description()]
     derivation = Derivation(moran_model, quantity=quantity, n=n)
-    if language == "python":
-        source = _module(
-            derivation,
-            events,
-            options | {"backgrounds": list(model.backgrounds) if model else str(moran_model.backgrounds)},
-        )
+    options["backgrounds"] = list(model.backgrounds) if model else str(moran_model.backgrounds)
+    if plain:
+        source = plain_source(derivation, options)
+    elif language == "python":
+        source = _module(derivation, events, options)
     else:
         names = [Notes("Backgrounds, in order", model.backgrounds)] if model else []
         source = (

@@ -8,6 +8,7 @@ import contextlib
 import hashlib
 import json
 import os
+from collections.abc import Callable
 from functools import cache, lru_cache
 from pathlib import Path
 from types import SimpleNamespace
@@ -16,6 +17,7 @@ from typing import Any
 import derive
 from derive.kernel import Kernel, as_kernel, compiled
 from derive.lineages import compositions
+from derive.quantity import Quantity
 from solve.inputs.storage import write_atomically
 
 
@@ -47,17 +49,14 @@ def _sealed(name: str, source: bytes) -> bytes:
     return b"# " + hashlib.sha256(name.encode() + source).hexdigest().encode() + b"\n" + source
 
 
-def _source(structure: str) -> str:
+def _source(structure: str, derived: Callable[[], str]) -> str:
     name = hashlib.sha256(_source_digest() + structure.encode()).hexdigest()[:32] + ".py"
     with contextlib.suppress(OSError, RuntimeError):
         stored = (cache_directory() / name).read_bytes()
         if stored == _sealed(name, source := stored.partition(b"\n")[2]):
             return source.decode()
 
-    from derive.code.kernel import kernel_source
-    from derive.system import derive_dynamics
-
-    text = kernel_source(derive_dynamics(derive.Derivation(events_of(*json.loads(structure))).limit))
+    text = derived()
     with contextlib.suppress(OSError, RuntimeError):
         cache_directory().mkdir(mode=0o700, parents=True, exist_ok=True)
         write_atomically(cache_directory() / name, _sealed(name, text.encode()))
@@ -66,7 +65,13 @@ def _source(structure: str) -> str:
 
 @lru_cache(maxsize=64)
 def _loaded(structure: str) -> Kernel:
-    return as_kernel(compiled(_source(structure)))
+    def derived() -> str:
+        from derive.code.kernel import kernel_source
+        from derive.system import derive_dynamics
+
+        return kernel_source(derive_dynamics(derive.Derivation(events_of(*json.loads(structure))).limit))
+
+    return as_kernel(compiled(_source(structure, derived)))
 
 
 def kernel_for(m: int, events: Any) -> Kernel:
@@ -84,3 +89,18 @@ def _chain(events: str, n: int) -> SimpleNamespace:
 def chain_code_for(events: Any, n: int) -> SimpleNamespace:
     """The rates of the Moran chain, for samples of up to n genes."""
     return _chain(json.dumps(events), n)
+
+
+@lru_cache(maxsize=16)
+def _reference(events: str, quantity: Quantity, n: int) -> SimpleNamespace:
+    def derived() -> str:
+        from derive.code.series import reference_source
+
+        return reference_source(derive.Derivation(events_of(2, json.loads(events)), quantity=quantity, n=n).system)
+
+    return compiled(_source(json.dumps(["reference", events, quantity.description(), n]), derived))
+
+
+def reference_code_for(events: Any, quantity: Quantity, n: int) -> SimpleNamespace:
+    """One system written out, with its end series: all that the reference method knows of the model."""
+    return _reference(json.dumps(events, sort_keys=True), quantity, n)

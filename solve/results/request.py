@@ -7,6 +7,7 @@ from typing import Any
 from derive.errors import InputError
 from derive.quantity import QUANTITIES, Quantity, find_quantity
 from derive.syntax import quoted
+from solve.control.reference import check_reference
 from solve.control.sizes import MAX_DIGITS, checked_problem
 from solve.engines.diffusion import Point
 from solve.engines.levels import Problem
@@ -15,7 +16,7 @@ from solve.models.model import Model, neutral_rate, specification_of
 from solve.models.options import Specification
 from solve.numbers.decimals import exact_text
 
-METHODS = ("direct", "iteration")
+METHODS = ("direct", "iteration", "reference")
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Request:
             raise InputError(f"{quoted(model)} is not a model; pass a solve.Model")
         quantity = find_quantity(quantity, specification_of(model).quantities)
         if method not in METHODS:
-            raise InputError(f"unknown method {quoted(method)}; use {' or '.join(METHODS)}")
+            raise InputError(f"unknown method {quoted(method)}; use {', '.join(METHODS[:-1])} or {METHODS[-1]}")
         m = len(model.backgrounds)
         fixed = None if fixed_frequency is None else read_fixed_point(m, fixed_frequency)
         if method == "iteration" and (m > 2 or fixed or quantity.marked):
@@ -74,7 +75,10 @@ class Request:
 
     def problem(self, orders: int) -> Problem:
         nu = Fraction(0) if self.nu is None else self.spec.neutral_rate(self.nu)
-        return checked_problem(self.definition, self.m, self.n, nu, orders, self.digits, self.fixed is not None)
+        problem = checked_problem(self.definition, self.m, self.n, nu, orders, self.digits, self.fixed is not None)
+        if self.method == "reference":
+            check_reference(problem, self.m, self.digits, self.fixed is not None)
+        return problem
 
     def parameters(self) -> dict[str, Any]:
         """Everything that was asked for, as JSON holds it."""

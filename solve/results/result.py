@@ -16,7 +16,7 @@ from solve.models.model import Model
 from solve.numbers.arithmetic import Array
 from solve.numbers.decimals import as_mpf
 from solve.reports.report import Report, ShownByReport
-from solve.results.iterates import Iterates
+from solve.results.iterates import Iterates, ReferenceIterates
 from solve.results.request import Request
 from solve.results.statistics import statistic_for
 from solve.results.stored import as_data, saved_json, values_from
@@ -84,20 +84,24 @@ class Result(ShownByReport):
 
     def density(self, p: Any) -> Any:
         """The stationary density of the frequency."""
-        return self.model.density(p, digits=self.digits)
+        if self._request.method != "reference":
+            return self.model.density(p, digits=self.digits)
+        points = spread(p, lambda x: read_point(2, x)[0])
+        return points.shaped(self._values.density(points.items))
 
     @property
     def error_estimate(self) -> Any:
         """An absolute bound for the average and every mpmath number returned so far.
 
-        For a pair in two backgrounds, and once a larger sample has been evaluated, it holds on all of [0, 1].
+        For a pair in two backgrounds, and once a larger sample has been evaluated, it holds on all of [0, 1];
+        that excepts the reference method.
         """
         return as_mpf(self._values.error_estimate())
 
     @property
-    def iterates(self) -> Iterates:
-        """With method="iteration": `iterates[k][state](p)`, from the zero function on."""
-        return Iterates(self._values)
+    def iterates(self) -> Iterates | ReferenceIterates:
+        """With method="iteration" or "reference": `iterates[k][state](p)`, from the zero function on."""
+        return (ReferenceIterates if self._request.method == "reference" else Iterates)(self._values)
 
     @property
     def variance(self) -> "Result":

@@ -5,7 +5,6 @@ from fractions import Fraction
 from functools import partial
 
 from derive.lineages import Counts, compositions
-from solve.control.stationary import stationary_density
 from solve.engines.diffusion import Point
 from solve.inputs.arrays import spread
 from solve.inputs.kinds import Numbers, Plain
@@ -44,9 +43,7 @@ def tabulated(values: Values, at: Numbers | None = None, by_types: bool = False,
     average = show.all(values.average())
     density = []
     if with_density and points and request.m == 2 and request.fixed is None and statistic.name == "mean":
-        density = Printer(request.digits).all(
-            stationary_density(request.spec.diffusion, [x[0] for x in points], request.digits)
-        )
+        density = Printer(request.digits).all(values.density([x[0] for x in points]))
 
     def entry(cells: list[str]) -> list[str] | str:
         return cells if statistic.vector else cells[0]

@@ -1,6 +1,7 @@
 """The numbers behind a result: computed on demand, converted to the model's units, and remembered."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 from flint import arb
@@ -9,9 +10,12 @@ from derive.lineages import compositions, multinomial
 from solve.control.choice import AnyGenealogy, genealogy_for
 from solve.control.genealogy import Sample
 from solve.control.interval import IntervalGenealogy
+from solve.control.reference import ReferenceGenealogy
+from solve.control.stationary import stationary_density
 from solve.engines.diffusion import Point
 from solve.engines.interval.curves import float_values
 from solve.inputs.numbers import read_point
+from solve.models.kernels import reference_code_for
 from solve.numbers.arithmetic import Array, ball, flint_precision, objects
 from solve.numbers.decimals import trimmed
 from solve.reports.progress import progress_bar
@@ -19,14 +23,25 @@ from solve.results.request import Request
 from solve.results.statistics import Statistic
 
 Place = tuple[Sample, Point | None]
+Solver = AnyGenealogy | ReferenceGenealogy
 # More points than this are for a plot or an integral, and would only swell a saved result.
 _MOST_REMEMBERED_AT_ONCE = 2000
+
+
+def _solver_for(request: Request, orders: int) -> Solver:
+    diffusion, problem = request.spec.diffusion, request.problem(orders)
+    if request.method == "reference":
+        code = reference_code_for(request.model.parameters.get("events", "paper"), request.definition, request.n)
+        return ReferenceGenealogy(vars(code), diffusion, problem, request.digits)
+    return genealogy_for(
+        diffusion, problem, request.digits, fixed=request.fixed, method=request.method, progress=progress_bar
+    )
 
 
 class Values:
     """`known` maps a sample (None if random) and a point (None on average) to balls."""
 
-    def __init__(self, request: Request, statistic: Statistic, solvers: dict[int, AnyGenealogy] | None = None) -> None:
+    def __init__(self, request: Request, statistic: Statistic, solvers: dict[int, Solver] | None = None) -> None:
         """`solvers`, by the number of moments, may be shared with other statistics of the request."""
         self.request, self.statistic, self.solvers = request, statistic, {} if solvers is None else solvers
         self.last_doubles: tuple[Array, Array] | None = None
@@ -34,14 +49,7 @@ class Values:
         self.unit = request.spec.time_unit**statistic.time_power
         self.largest_error, self.covers_interval = arb(0), False
         if statistic.orders not in self.solvers:
-            self.solvers[statistic.orders] = genealogy_for(
-                request.spec.diffusion,
-                request.problem(statistic.orders),
-                request.digits,
-                fixed=request.fixed,
-                method=request.method,
-                progress=progress_bar,
-            )
+            self.solvers[statistic.orders] = _solver_for(request, statistic.orders)
         self.solver = self.solvers[statistic.orders]
 
     def _combine(self, values: Array) -> Array:
@@ -70,6 +78,12 @@ class Values:
                 return values
             self.known = dict(zip(places, values.reshape(len(places), -1))) | self.known
         return np.array([self.known[place] for place in places]).reshape(len(samples), len(points), -1)
+
+    def density(self, frequencies: Sequence[Fraction]) -> Array:
+        """The stationary density for two backgrounds, by the request's own method."""
+        if isinstance(self.solver, ReferenceGenealogy):
+            return self.solver.density(frequencies)
+        return stationary_density(self.request.spec.diffusion, frequencies, self.request.digits)
 
     @property
     def curves(self) -> IntervalGenealogy | None:

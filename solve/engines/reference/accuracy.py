@@ -1,24 +1,27 @@
 """Error control: a mesh that fits the solution, then ever finer solutions until two agree."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 
-from derive.errors import PrecisionError
+from derive.errors import FailedCheckError, PrecisionError
+from solve.engines.reference.algebra import Real
 from solve.engines.reference.checks import misfits
 from solve.engines.reference.equations import Problem
-from solve.engines.reference.iteration import Grid, Solution
+from solve.engines.reference.iteration import Grid, Piece, Solution
 from solve.engines.reference.readings import Estimate
 
 PILOT_DIGITS, PILOT_MISFIT = 7, 1e-6  # a piece that does this well in the pilot converges as fast as Grid assumes
 MOST_PIECES = 80  # s = 300 takes 20; far more would take hours
 RUNGS = (2, 5, 9, 15, 24)  # digits aimed at beyond those asked for; small values and rare mutation need the later ones
 Reader = Callable[[Solution], list[Estimate]]
+Check = Callable[[Solution, Piece], Iterable[tuple[Real, str]]]
 
 
 def finer_solutions(problem: Problem, digits: int) -> Iterator[Solution]:
     """Edges halve toward each end and fall on the breaks of s. A pilot then halves the pieces that fit worst."""
     edges = [sorted({min(abs(end - p), Fraction(1, 2)) for p in problem.breaks if p != end}) for end in (0, 1)]
-    edges = [[x[0] / 8, x[0] / 4, x[0] / 2, *x] for x in edges]  # s is analytic an eighth of a piece beyond the end
+    halvings = max(3, int(max(problem.parameters.values()) / 8).bit_length())  # a series reaches less far as rates grow
+    edges = [[x[0] / 2**k for k in range(halvings, 0, -1)] + x for x in edges]
     while len(edges[0] + edges[1]) <= MOST_PIECES:
         pilot = Solution(Grid(problem, edges, PILOT_DIGITS))
         sizes = {piece: max(size for size, what in misfits(pilot, piece) if what == "residuals") for piece in pilot.f}
@@ -26,19 +29,19 @@ def finer_solutions(problem: Problem, digits: int) -> Iterator[Solution]:
             return (Solution(Grid(problem, edges, max(digits, PILOT_DIGITS) + rung)) for rung in RUNGS)
         for piece in (x for x in sizes if sizes[x] > max(PILOT_MISFIT, worst / 1000)):  # lesser ones may be its echo
             edges[piece.half.end] = sorted([*edges[piece.half.end], (piece.near + piece.far) / 2])
-    raise PrecisionError(f"{MOST_PIECES} panels do not meet the generated residuals; use milder rates, or a smoother s")
+    raise FailedCheckError(f"{MOST_PIECES} panels do not meet the generated residuals; use milder rates and s")
 
 
-def confirmed(solutions: Iterator[Solution], read: Reader, digits: int) -> list[Estimate]:
+def confirmed(solutions: Iterator[Solution], read: Reader, digits: int, check: Check = misfits) -> list[Estimate]:
     """The error is twice the gap between two resolutions, the tail, and a margin against agreement by chance."""
-    coarse, failure = read(next(solutions)), f"no two resolutions agree to {digits} digits; ask for fewer"
+    coarse, failure = read(next(solutions)), PrecisionError(f"no two grids agree to {digits} digits; ask for fewer")
     for solution in solutions:
         fine, unit = read(solution), solution.mp.mpf(10) ** -digits
         found = [(x, 2 * abs(x - y) + tail + abs(x) * unit / 1000) for (x, tail), (y, _) in zip(fine, coarse)]
         if all(error <= abs(value) * unit / 10 for value, error in found):
-            size, what = max(misfit for piece in solution.f for misfit in misfits(solution, piece))
+            size, what = max(misfit for piece in solution.f for misfit in check(solution, piece))
             if size <= unit:
                 return found
-            failure = f"the solution misses the generated {what} by {float(size):.1e}, so it is withheld"
+            failure = FailedCheckError(f"the solution misses the generated {what} by {float(size):.1e}; it is withheld")
         coarse = fine
-    raise PrecisionError(failure)
+    raise failure

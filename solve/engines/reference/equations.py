@@ -17,9 +17,14 @@ PAID: State = ()  # stands for the term without an unknown: a reward, or the val
 class Problem(Protocol):
     """Generated code, its parameters, and s(p), which is analytic between the `breaks`."""
 
-    code: Code
-    parameters: Mapping[str, Fraction]
-    breaks: Sequence[Fraction]
+    @property
+    def code(self) -> Code: ...
+
+    @property
+    def parameters(self) -> Mapping[str, Fraction]: ...
+
+    @property
+    def breaks(self) -> Sequence[Fraction]: ...
 
     def selection(self, mp: MPContext, p: Real) -> Real: ...
 

@@ -22,7 +22,7 @@ class Grid:
 
     def __init__(self, problem: Problem, edges: Sequence[Sequence[Fraction]], resolution: int) -> None:
         self.mp, self.resolution, degree = MPContext(), resolution, round(DEGREE_PER_DIGIT * resolution) + 2
-        self.mp.dps = degree + SPARE_DIGITS + max(len(str(int(1 / x))) for x in [1, *problem.parameters.values()] if x)
+        self.mp.dps = degree + SPARE_DIGITS + max(len(str(1 // x)) for x in problem.parameters.values() if x)
         self.halves: list[list[Piece]] = [[End(Half(problem, end, self.mp), edges[end][0], degree)] for end in (0, 1)]
         for pieces, far in [(self.halves[end], far) for end in (0, 1) for far in edges[end][1:]]:
             pieces.append(Panel(pieces[-1], far, degree))

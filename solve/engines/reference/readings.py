@@ -18,7 +18,7 @@ def value_at(solution: Solution, weights: Weights, p: Fraction) -> Estimate:
     """A weighted sum of the states' values at p, and the iteration's error in it."""
     piece = next(piece for piece in solution.grid.halves[2 * p > 1] if min(p, 1 - p) <= piece.far)
     values = [piece.at(solution.f[piece][state], solution.mp.convert(min(p, 1 - p))) for state in weights]
-    return solution.mp.fdot(weights.values(), values), solution.tail * sum(map(abs, weights.values()))
+    return solution.mp.fdot(weights.values(), values), solution.tail * solution.mp.norm(weights.values(), 1)
 
 
 def stationary_masses(grid: Grid) -> Masses:

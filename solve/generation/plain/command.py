@@ -22,8 +22,7 @@ def answers(kind: Any, code: Code, at: Any, digits: Any, given: Options) -> tupl
     require(str(digits) in map(str, range(1, MOST_DIGITS + 1)), f"digits must be a whole number, 1 to {MOST_DIGITS}")
     points, found = solver.estimates([at] if isinstance(at, str) or not hasattr(at, "__iter__") else at, int(digits))
     numbers, errors = ([mp.convert(x * solver.unit) for x in column] for column in zip(*found))
-    is_spectrum = solver.facts["quantity"] == "sfs"
-    entries = map(list, zip(*[iter(numbers)] * len(code["RANDOM_SAMPLE"]))) if is_spectrum else iter(numbers)
+    entries = map(list, zip(*[iter(numbers)] * classes)) if (classes := solver.facts["classes"]) else iter(numbers)
     mean, values = next(entries), {sample: [next(entries) for _ in points] for sample in code["SAMPLES"] if points}
     data = {"units": solver.facts["units"][bool(solver.size)].format(solver.size), "p": [(p, 1 - p) for p in points]}
     return data | {"values": values, "average": mean, "error_estimate": max(errors)}, max(numbers)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.linalg import lu_factor, lu_solve
 from scipy.special import roots_jacobi
 
-from derive.errors import PrecisionError
+from derive.errors import FailedCheckError
 from solve.engines.reference.equations import Code, State, require
 
 Array = NDArray[Any]
@@ -120,7 +120,7 @@ class Galerkin:
                 terms.append(ways * self.jumps[kind] * value * self.chance(after) / self.chance(n))
             size = sum(map(np.abs, terms)) + (f[n] * sum(n) / self.x.min(axis=0)) ** 2 + np.abs(self.s).max()
             if not np.all(np.abs(sum(terms) + self.accrual(n)[0] - residuals[n]) <= ROUNDING * size):
-                raise PrecisionError("the adjoint system misses the generated residuals, so no answer is given")
+                raise FailedCheckError("the adjoint system misses the generated residuals, so no answer is given")
 
     def solved(self, own: list[Array], moves: Moves, tests: list[Array], sources: Array) -> tuple[Array, float]:
         """Coefficients of each h that leave a residual orthogonal to the tests; and that residual off the grid."""

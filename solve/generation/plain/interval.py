@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from fractions import Fraction
 
-from mpmath import MPContext, MPIntervalContext
+from mpmath import MPContext, MPIntervalContext, mp
 
 from solve.engines.reference.accuracy import MOST_PIECES, confirmed, finer_solutions
 from solve.engines.reference.algebra import Real
@@ -23,24 +23,21 @@ class IntervalSolver(Model):
     def selection(self, mp: MPContext, p: Real) -> Real:
         return operator.sub(*self.fitnesses(mp, [p, 1 - p]))
 
-    watched = selection  # what must have no pole and no spike
-
     def estimates(self, at: list[Real], digits: int) -> tuple[list[Fraction], list[Estimate]]:
         """The average, then each sample at each point."""
         points = [exact("p", p) for p in at]
         require(all(0 <= p <= 1 for p in points), "p is outside [0, 1]; give a frequency")
         iv, edges, waiting = MPIntervalContext(), [0.0], [1.0]
-        while waiting and len(edges) <= MOST_PIECES:  # interval arithmetic cuts s into pieces that hide nothing
+        while waiting:  # interval arithmetic cuts [0, 1] into pieces on which s can hide nothing
             left, right, is_moderate = edges[-1], waiting[-1], False
-            require(right - left > NARROWEST, f"s or a rate has a pole, a branch point or a jump at p = {left:g}")
+            require(right - left > NARROWEST and len(edges) < MOST_PIECES, f"s or a rate is not smooth at p = {left:g}")
             box = iv.mpc([-5 / 8, 5 / 8], [-3 / 8, 3 / 8]) * (right - left) + (left + right) / 2
             with suppress(ArithmeticError):
-                inside, *at_edges = (abs(self.watched(iv, p)) for p in (box, iv.mpf(left), iv.mpf(right)))
+                inside, *at_edges = (abs(self.selection(iv, p)) for p in (box, iv.mpf(left), iv.mpf(right)))
                 is_moderate = inside < MODERATE * (1 + sum(at_edges))
             edges, waiting = ([*edges, right], waiting[:-1]) if is_moderate else (edges, [*waiting, (left + right) / 2])
-        require(not waiting, f"s varies too fast near p = {edges[-1]:g}; smooth it")
         self.breaks: Sequence[Fraction] = [Fraction(p) for p in edges]
-        self.check_units(max(abs(self.selection(iv, iv.mpf(k) / 16)).b for k in range(17)))
+        self.check_units(max(abs(self.selection(mp, p)) for p in mp.linspace(0, 1, 17)))
 
         def read(solution: Solution) -> list[Estimate]:
             masses, samples = stationary_masses(solution.grid), self.code["SAMPLES"].values()

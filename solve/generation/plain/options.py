@@ -26,7 +26,7 @@ class Model:
     def __init__(self, code: Code, given: Options) -> None:
         self.code, self.facts, defaults = code, (facts := code["FACTS"]), code["DEFAULTS"]
         m, mutations = facts["backgrounds"], facts["mutations"]
-        wrong = given.keys() - set(code["FLAGS"]) or next((x for x in RIVALS if x <= given.keys()), ())
+        wrong = given.keys() - set(code["FLAGS"]) or next((x for x in RIVALS if x <= given.keys()), set())
         require(not wrong, f"this solver cannot take {' with '.join(sorted(wrong))}; see --help")
         stated = defaults | (dict.fromkeys(mutations, given["mu"]) if "mu" in given else {}) | given
         if "mutation" in given:

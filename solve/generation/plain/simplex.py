@@ -15,7 +15,7 @@ from solve.engines.reference.readings import Estimate
 from solve.generation.plain.galerkin import ROUNDING, WIDE, Array, Galerkin
 from solve.generation.plain.options import Model
 
-DEGREES = (2, 4, 6, 8, 10, 12, 14, 17, 20, 24, 28, 33, 39, 45)  # steps of two or more, since symmetry can idle one
+DEGREES = (*range(2, 32, 2), 33, 36, 40)  # steps of two or more, since symmetry can idle one
 MOST_UNKNOWNS, MOST_ENTRIES = 7000, 5e7  # in one level's matrix, and in the basis: each takes under a gigabyte
 CELLS = 12  # along each edge of the simplex; a fitness must be analytic in a complex box round each cell
 BROAD = 1000  # and grow less than this there, or it could hide a spike between the nodes

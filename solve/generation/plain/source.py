@@ -37,6 +37,7 @@ _ERRORS = '''class InputError(ValueError):
 
 class PrecisionError(ArithmeticError):
     """The digits could not be reached, or a check failed. The command exits 1."""'''
+_ONE_ERROR = "FailedCheckError", "PrecisionError"
 _SOLVERS = {"interval": "IntervalSolver", "rational": "RationalSolver", "simplex": "SimplexSolver"}
 _FROM_THE_KERNEL = {
     "interval": [],
@@ -71,8 +72,9 @@ def plain_source(derivation: Derivation, defaults: Mapping[str, Any]) -> str:
     generated += condensed(kernel_source(system.dynamics), _FROM_THE_KERNEL[root])
     start = "\n".join([*header, joined.imports])
     parts = [start, "# ---- The model, as derived from its events\n" + constants, *generated]
-    parts += ["# ---- The method\n" + _ERRORS, joined.text("solve.engines")]
-    parts += ["# ---- Input and output\n" + joined.text("solve.generation"), _INTERFACE.replace("Solver", solver)]
+    parts += ["# ---- The method\n" + _ERRORS, joined.text("solve.engines").replace(*_ONE_ERROR)]
+    parts += ["# ---- Input and output\n" + joined.text("solve.generation").replace(*_ONE_ERROR)]
+    parts += [_INTERFACE.replace("Solver", solver)]
     return "\n\n".join(parts) + "\n"
 
 
@@ -86,7 +88,7 @@ def _constants(system: System, defaults: Mapping[str, Any]) -> dict[str, object]
         names[unicodedata.normalize("NFKC", f"p_{name}")] = f"p{i + 1}"
     facts = {"quantity": quantity.name, "backgrounds": m, "is_time": not quantity.discounted}
     facts |= {"mutations": mutations, "scales": scales | ({"nu": 1} if quantity.discounted else {})}
-    facts |= {"names": names | {"E": "exp(1)"}}
+    facts |= {"classes": system.n - 1 if quantity.marked else 0, "names": names | {"E": "exp(1)"}}
     selects = any(re.fullmatch(r"s\d*", name) for name in dynamics.in_events)
     unused = ([] if selects else ["s", "selection"]) + ([] if "r" in dynamics.in_events else ["r"])
     return {
