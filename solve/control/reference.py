@@ -26,8 +26,8 @@ from solve.engines.reference.readings import Estimate, Weights, average, station
 from solve.formulas.values import evaluate
 from solve.numbers.arithmetic import BITS_PER_DIGIT, Array, flint_precision, objects
 
-# Each of these limits is reached in five to ten minutes.
-MOST_GENES, MOST_DIGITS = 8, 60
+# Near these limits an answer takes minutes. Past the last, in scaled units, the iteration rarely settles.
+MOST_GENES, MOST_DIGITS, MOST_RATE = 8, 60, 1000
 _SPARE_DIGITS = 10
 _MOST_WORK = 3 * (MOST_DIGITS + _SPARE_DIGITS) ** 3
 
@@ -71,6 +71,8 @@ class ReferenceGenealogy:
     def __init__(self, code: Code, diffusion: Diffusion, problem: Problem, digits: int) -> None:
         if len(diffusion.pieces) > MOST_PIECES // 2:
             raise InputError(f"the reference method takes an s of up to {MOST_PIECES // 2} smooth pieces; smooth it")
+        if max(diffusion.strength, *map(abs, diffusion.parameters.values())) > MOST_RATE:
+            raise InputError(f"the reference method takes |s| and rates up to {MOST_RATE}; use the direct method")
         self.diffusion, self.problem, self.digits = diffusion, problem, digits
         self._model = ReferenceProblem(code, diffusion, Fraction(problem.discount))
         self._lock = threading.RLock()  # mpmath raises its context's precision while it differentiates

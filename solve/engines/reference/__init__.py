@@ -1,1 +1,1 @@
-"""The paper's minimal-solution iteration, in mpmath alone. Read equations, panels, ends, iteration, then accuracy."""
+"""The paper's minimal-solution iteration, in mpmath alone. Read equations, ends, panels, iteration, then accuracy."""

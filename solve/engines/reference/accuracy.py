@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 
+from mpmath import MPContext
+
 from derive.errors import FailedCheckError, PrecisionError
 from solve.engines.reference.algebra import Real
 from solve.engines.reference.checks import misfits
@@ -11,6 +13,7 @@ from solve.engines.reference.iteration import Grid, Piece, Solution
 from solve.engines.reference.readings import Estimate
 
 PILOT_DIGITS, PILOT_MISFIT = 7, 1e-6  # a piece that does this well in the pilot converges as fast as Grid assumes
+FEWEST_DIGITS = 5  # so that no grid is coarser than the pilot
 MOST_PIECES = 80  # s = 300 takes 20; far more would take hours
 RUNGS = (2, 5, 9, 15, 24)  # digits aimed at beyond those asked for; small values and rare mutation need the later ones
 Reader = Callable[[Solution], list[Estimate]]
@@ -20,13 +23,14 @@ Check = Callable[[Solution, Piece], Iterable[tuple[Real, str]]]
 def finer_solutions(problem: Problem, digits: int) -> Iterator[Solution]:
     """Edges halve toward each end and fall on the breaks of s. A pilot then halves the pieces that fit worst."""
     edges = [sorted({min(abs(end - p), Fraction(1, 2)) for p in problem.breaks if p != end}) for end in (0, 1)]
-    halvings = max(3, int(max(problem.parameters.values()) / 8).bit_length())  # a series reaches less far as rates grow
+    rates = [*problem.parameters.values(), *(2 * problem.selection(mp := MPContext(), mp.mpf(end)) for end in (0, 1))]
+    halvings = max(3, *(int(rate / 8).bit_length() for rate in rates))  # a series reaches less far as the rates grow
     edges = [[x[0] / 2**k for k in range(halvings, 0, -1)] + x for x in edges]
     while len(edges[0] + edges[1]) <= MOST_PIECES:
         pilot = Solution(Grid(problem, edges, PILOT_DIGITS))
         sizes = {piece: max(size for size, what in misfits(pilot, piece) if what == "residuals") for piece in pilot.f}
         if (worst := max(sizes.values())) <= PILOT_MISFIT:
-            return (Solution(Grid(problem, edges, max(digits, PILOT_DIGITS) + rung)) for rung in RUNGS)
+            return (Solution(Grid(problem, edges, max(digits, FEWEST_DIGITS) + rung)) for rung in RUNGS)
         for piece in (x for x in sizes if sizes[x] > max(PILOT_MISFIT, worst / 1000)):  # lesser ones may be its echo
             edges[piece.half.end] = sorted([*edges[piece.half.end], (piece.near + piece.far) / 2])
     raise FailedCheckError(f"{MOST_PIECES} panels do not meet the generated residuals; use milder rates and s")

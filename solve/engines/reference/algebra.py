@@ -9,7 +9,7 @@ from derive.errors import PrecisionError
 
 Real: TypeAlias = mpf
 Vector = list[Real]
-MOST_STEPS = 200  # r = 300 takes about 150, and the cost grows as the square of their number
+MOST_STEPS = 200  # r = 100 takes about 20, and the cost grows as the square of their number
 
 
 def combination(mp: MPContext, weights: Sequence[Real], vectors: Sequence[Vector]) -> Vector:

@@ -81,7 +81,8 @@ def plain_source(derivation: Derivation, defaults: Mapping[str, Any]) -> str:
 def _constants(system: System, defaults: Mapping[str, Any]) -> dict[str, object]:
     m, quantity, dynamics = system.dynamics.backgrounds, system.quantity, system.dynamics
     mutations = {mutation_rate(m, i, j).name: (i, j) for i, j in permutations(range(m), 2)}
-    scales = dict.fromkeys([*mutations, "r"], 2) | {x.name: 2 * (k == 1) for x, k in dynamics.powers_of_n.items()}
+    # With a population size N, each rate is multiplied by this multiple of N; 0 leaves it alone.
+    scales = {x.name: 2 * (k == 1) for x, k in dynamics.powers_of_n.items()} | dict.fromkeys([*mutations, "r"], 2)
     backgrounds = defaults.get("backgrounds")
     names = {"p": "p1", "q": "p2"} if m == 2 else {}
     for i, name in enumerate(backgrounds if isinstance(backgrounds, list) else "PQ" if m == 2 else "ABCDEF"[:m]):
