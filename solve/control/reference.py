@@ -71,7 +71,7 @@ class ReferenceGenealogy:
     def __init__(self, code: Code, diffusion: Diffusion, problem: Problem, digits: int) -> None:
         if len(diffusion.pieces) > MOST_PIECES // 2:
             raise InputError(f"the reference method takes an s of up to {MOST_PIECES // 2} smooth pieces; smooth it")
-        if max(diffusion.strength, *map(abs, diffusion.parameters.values())) > MOST_RATE:
+        if diffusion.strength > MOST_RATE or any(abs(x) > MOST_RATE for x in diffusion.parameters.values()):
             raise InputError(f"the reference method takes |s| and rates up to {MOST_RATE}; use the direct method")
         self.diffusion, self.problem, self.digits = diffusion, problem, digits
         self._model = ReferenceProblem(code, diffusion, Fraction(problem.discount))
