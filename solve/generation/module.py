@@ -74,10 +74,21 @@ def generate(
     output: FilePath | None = None,
     plain: bool = False,
 ) -> str:
-    """The source of a stand-alone solver, or its system as a "latex" document. Also written to any `output`.
+    """The source of a stand-alone solver, or its system as a LaTeX document.
 
-    `events` is a variant's name or a MoranModel. A `model` supplies the events, the backgrounds' names, and
-    default values for the parameters. A `plain` solver is short, and for two backgrounds needs only mpmath.
+    Args:
+        quantity: A built-in quantity's name, one that the model names, or a `Quantity`.
+        backgrounds: Their number; by default the model's, or two.
+        n: The sample size.
+        events: A variant's name or a `MoranModel`, in place of the paper's events.
+        model: Supplies the events, the backgrounds' names, and default values for the parameters.
+        language: "python" or "latex".
+        output: A file to write it to as well.
+        plain: Whether to write the short solver, which for two backgrounds needs only mpmath.
+
+    Example:
+        >>> len(generate("tmrca", plain=True).splitlines()) <= 500
+        True
     """
     if language not in ("python", "latex"):
         raise InputError(f"unknown language {quoted(language)}; use python or latex")
