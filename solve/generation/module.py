@@ -2,16 +2,16 @@
 
 import json
 import textwrap
-from typing import Any
 
-from derive import Derivation, __version__
-from derive.display import Notes
+from derive import Derivation, MoranModel, __version__
+from derive.display import Notes, Stage
 from derive.errors import InputError
 from derive.markup import latex_document
 from derive.quantity import QUANTITIES, Quantity, find_quantity
 from derive.syntax import quoted
 from solve.generation.bundle import Bundle
 from solve.generation.plain import plain_source
+from solve.inputs.kinds import Plain
 from solve.inputs.storage import FilePath, write_text
 from solve.models.kernels import described, events_of
 from solve.models.model import Model, specification_of
@@ -46,7 +46,7 @@ if __name__ == "__main__":
     sys.exit(SYSTEM.main(sys.argv[1:]))'''
 
 
-def _wrapped(stage: Any) -> str:
+def _wrapped(stage: Stage) -> str:
     lines = str(stage).splitlines()
     return "\n".join(
         textwrap.fill(line, 100, subsequent_indent="        ", break_long_words=False, break_on_hyphens=False)
@@ -54,7 +54,7 @@ def _wrapped(stage: Any) -> str:
     )
 
 
-def _literal(value: Any) -> str:
+def _literal(value: Plain) -> str:
     """Strings, in lists and dicts. Whatever a user's text holds, it stays inside its quotes."""
     if isinstance(value, dict):
         return "{" + ", ".join(f"{_literal(key)}: {_literal(item)}" for key, item in value.items()) + "}"
@@ -68,7 +68,7 @@ def generate(
     *,
     backgrounds: int | None = None,
     n: int = 2,
-    events: Any = None,
+    events: MoranModel | str | None = None,
     model: Model | None = None,
     language: str = "python",
     output: FilePath | None = None,
@@ -98,7 +98,8 @@ def generate(
         raise InputError("a model has its own events; give one of the two")
     options = model.parameters if model else {"events": described(events)}
     events = options.pop("events", None) or "paper"
-    moran_model = events_of(len(model.backgrounds) if model else 2 if backgrounds is None else backgrounds, events)
+    default = len(model.backgrounds) if model else 2
+    moran_model = events_of(default if model or backgrounds is None else backgrounds, events)
     if backgrounds not in (None, moran_model.backgrounds):
         raise InputError(f"the model has {moran_model.backgrounds} backgrounds, not {backgrounds}; drop one of the two")
     quantity = find_quantity(quantity, specification_of(model).quantities if model else None)
@@ -113,18 +114,14 @@ def generate(
         source = _module(derivation, events, options)
     else:
         names = [Notes("Backgrounds, in order", model.backgrounds)] if model else []
-        source = (
-            latex_document(
-                "\n".join(x.latex() for x in (*names, derivation.equations, derivation.boundary, derivation.adjoint))
-            )
-            + "\n"
-        )
+        stages = *names, derivation.equations, derivation.boundary, derivation.adjoint
+        source = latex_document("\n".join(stage.latex() for stage in stages)) + "\n"
     if output is not None:
         write_text(output, source)
     return source
 
 
-def _module(derivation: Derivation, events: Any, options: dict[str, Any]) -> str:
+def _module(derivation: Derivation, events: Plain, options: dict[str, Plain]) -> str:
     quantity, n, m = derivation.quantity, derivation.n, derivation.events.backgrounds
     defaults = options | ({} if events == "paper" else {"events": "custom"})
     origin = f"quantity={quantity}, backgrounds={m}, n={n}, events={events if isinstance(events, str) else 'custom'}"

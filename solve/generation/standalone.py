@@ -7,7 +7,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import partial
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from flint import arb
 
 from derive.errors import CoalbgError, InputError
 from derive.kernel import as_kernel
@@ -18,6 +20,7 @@ from solve.control.sizes import MAX_DIGITS, checked_problem
 from solve.engines.diffusion import Diffusion
 from solve.engines.levels import Problem
 from solve.generation.written_check import WrittenCheck
+from solve.inputs.kinds import Number, Numbers, Options, Plain
 from solve.inputs.numbers import read_point, read_whole
 from solve.models.options import OPTIONS, merged_options, plain_value, specification
 from solve.numbers.arithmetic import Array, ball
@@ -29,11 +32,11 @@ class Solver(NamedTuple):
 
     quantity: str
     n: int
-    kernel: Mapping[str, Any]
-    defaults: Mapping[str, Any]
+    kernel: Mapping[str, object]
+    defaults: Options
     engines: Callable[[Diffusion, Problem, int], Genealogy]
 
-    def enclosures(self, at: Iterable[Any], digits: Any, given: Mapping[str, Any]) -> dict[str, Any]:
+    def enclosures(self, at: Iterable[Numbers], digits: Number, given: Mapping[str, object]) -> dict[str, Plain]:
         if unknown := sorted(given.keys() - set(OPTIONS)):
             raise InputError(f"unknown parameter {unknown[0]!r}; see the docstring of solve")
         options = merged_options(self.defaults, {key: plain_value(x) for key, x in given.items() if x is not None})
@@ -61,13 +64,13 @@ class Solver(NamedTuple):
             "average": solver.average(None, in_units),
         }
 
-    def solve(self, at: Iterable[Any], digits: Any, given: Mapping[str, Any]) -> dict[str, Any]:
+    def solve(self, at: Iterable[Numbers], digits: Number, given: Mapping[str, object]) -> dict[str, Plain]:
         found = self.enclosures([at] if isinstance(at, str | int | float) else at, digits, given)
         every = [*found["average"], *(x for column in found["values"].values() for x in column.flat)]
         return self._converted(found, as_mpf) | {"error_estimate": as_mpf(max(x.rad() for x in every))}
 
-    def _converted(self, found: Mapping[str, Any], convert: Any) -> dict[str, Any]:
-        def entry(components: Array) -> Any:
+    def _converted(self, found: Options, convert: Callable[[arb], object]) -> dict[str, Plain]:
+        def entry(components: Array) -> object:
             return [convert(x) for x in components] if self.quantity == "sfs" else convert(components[0])
 
         values = {state: [entry(x) for x in column] for state, column in found["values"].items()}

@@ -175,13 +175,17 @@ def read_fixed_point(m: int, value: object) -> Point:
     return point
 
 
-def read_sample(m: int, n: int, state: StateName) -> Counts:
+def read_sample(m: int, n: int, state: StateName | int | Sequence[StateName | int]) -> Counts:
     """Counts in each background, as a tuple or as "2,0"; with two backgrounds also letters, as in "PQ"."""
     try:
         if isinstance(state, str) and m == 2 and set(state) <= set("PQ"):
             counts: Counts = state.count("P"), state.count("Q")
         else:
-            counts = tuple(map(int, state.split(","))) if isinstance(state, str) else tuple(map(operator.index, state))
+            counts = (
+                tuple(map(int, state.split(",")))
+                if isinstance(state, str)
+                else tuple(map(operator.index, np.ravel(state)))
+            )
     except (TypeError, ValueError):
         counts = ()
     if len(counts) != m or sum(counts) != n or min(counts) < 0:

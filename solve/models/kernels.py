@@ -12,23 +12,23 @@ from collections.abc import Callable
 from functools import cache, lru_cache
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
 
 import derive
 from derive.kernel import Kernel, as_kernel, compiled
 from derive.lineages import compositions
 from derive.quantity import Quantity
+from solve.inputs.kinds import Plain
 from solve.inputs.storage import write_atomically
 
 
-def events_of(m: int, events: Any) -> Any:
+def events_of(m: int, events: Plain) -> "derive.MoranModel":
     """The Moran model that a variant's name, or a stored description, stands for."""
     if isinstance(events, str):
         return derive.moran(m, events)
     return derive.MoranModel.from_description(events)
 
 
-def described(events: Any) -> Any:
+def described(events: object) -> Plain:
     """Events as plain data: a Moran model becomes its description, and anything else stays as it is."""
     return events.description() if hasattr(events, "description") else events
 
@@ -74,7 +74,7 @@ def _loaded(structure: str) -> Kernel:
     return as_kernel(compiled(_source(structure, derived)))
 
 
-def kernel_for(m: int, events: Any) -> Kernel:
+def kernel_for(m: int, events: Plain) -> Kernel:
     return _loaded(json.dumps([m, events], sort_keys=True))
 
 
@@ -86,7 +86,7 @@ def _chain(events: str, n: int) -> SimpleNamespace:
     return compiled(chain_source(derive.Derivation(events_of(2, json.loads(events))).finite, counts))
 
 
-def chain_code_for(events: Any, n: int) -> SimpleNamespace:
+def chain_code_for(events: Plain, n: int) -> SimpleNamespace:
     """The rates of the Moran chain, for samples of up to n genes."""
     return _chain(json.dumps(events), n)
 
@@ -101,6 +101,6 @@ def _reference(events: str, quantity: Quantity, n: int) -> SimpleNamespace:
     return compiled(_source(json.dumps(["reference", events, quantity.description(), n]), derived))
 
 
-def reference_code_for(events: Any, quantity: Quantity, n: int) -> SimpleNamespace:
+def reference_code_for(events: Plain, quantity: Quantity, n: int) -> SimpleNamespace:
     """One system written out, with its end series: all that the reference method knows of the model."""
     return _reference(json.dumps(events, sort_keys=True), quantity, n)

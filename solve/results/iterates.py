@@ -33,10 +33,10 @@ class Iterate:
         with flint_precision(53):
             self.error_bound = as_mpf((arb(2) ** bound).upper()) if math.isfinite(bound) else mpmath.inf
 
-    def __getitem__(self, state: Any) -> Callable[[Any], Any]:
+    def __getitem__(self, state: str | Sequence[int]) -> Callable[[Numbers], Answer]:
         return partial(self._at, read_sample(2, self._values.request.n, state)[1])
 
-    def _at(self, row: int, p: Any) -> Any:
+    def _at(self, row: int, p: Numbers) -> Answer:
         points = spread(p, lambda x: read_point(2, x)[0])
         if self._curves is None:
             return points.shaped(objects(arb(0) for _ in points.items))

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 from derive.errors import InputError
 from derive.quantity import QUANTITIES, Quantity, find_quantity
@@ -11,6 +10,7 @@ from solve.control.reference import check_reference
 from solve.control.sizes import MAX_DIGITS, checked_problem
 from solve.engines.diffusion import Point
 from solve.engines.levels import Problem
+from solve.inputs.kinds import Number, Numbers, Plain
 from solve.inputs.numbers import read_fixed_point, read_whole
 from solve.models.model import Model, neutral_rate, specification_of
 from solve.models.options import Specification
@@ -34,7 +34,14 @@ class Request:
 
     @classmethod
     def checked(
-        cls, quantity: Quantity | str, model: Any, n: Any, digits: Any, nu: Any, method: str, fixed_frequency: Any
+        cls,
+        quantity: Quantity | str,
+        model: Model,
+        n: Number,
+        digits: Number,
+        nu: Number | None,
+        method: str,
+        fixed_frequency: Numbers | None,
     ) -> "Request":
         if not isinstance(model, Model):
             raise InputError(f"{quoted(model)} is not a model; pass a solve.Model")
@@ -80,9 +87,9 @@ class Request:
             check_reference(problem, self.m, self.digits, self.fixed is not None)
         return problem
 
-    def parameters(self) -> dict[str, Any]:
+    def parameters(self) -> dict[str, Plain]:
         """Everything that was asked for, as JSON holds it."""
-        asked: dict[str, Any] = {"n": self.n, "digits": self.digits, "method": self.method}
+        asked: dict[str, Plain] = {"n": self.n, "digits": self.digits, "method": self.method}
         if self.own is not None:
             asked |= {key: rate for key, rate in self.own.description().items() if key != "name"}
         if self.nu is not None:
@@ -92,7 +99,7 @@ class Request:
         return self.model.parameters | asked
 
     @classmethod
-    def from_parameters(cls, quantity: str, parameters: dict[str, Any]) -> "Request":
+    def from_parameters(cls, quantity: str, parameters: dict[str, Plain]) -> "Request":
         options = dict(parameters)
         n, digits, method = options.pop("n"), options.pop("digits"), options.pop("method")
         fixed = options.pop("fixed_frequency", None)

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from derive.errors import InputError
 from derive.lineages import Counts, compositions
 from solve.control.genealogy import Sample
+from solve.engines.diffusion import Point
 from solve.inputs.arrays import DIGITS_IN_A_DOUBLE, Arguments, spread
+from solve.inputs.kinds import Answer, Number, Numbers, StateName
 from solve.inputs.numbers import read_point, read_sample
 from solve.inputs.storage import FilePath, write_text
 from solve.models.model import Model
@@ -25,6 +27,7 @@ from solve.results.values import Values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 
 class Result(ShownByReport):
@@ -33,6 +36,11 @@ class Result(ShownByReport):
     `result[state](p)` is the value given the sample's types and the frequency; `result.given(state)` given the
     types alone; `result.mean(p)` for a random sample at p; and `result.average` for a random sample. A state is
     its counts in each background, as in `result[1, 1]`, or letters, as in `result["PQ"]`.
+
+    Example:
+        >>> time = tmrca(Model(mu="0.05", s="16*(1/2 - p)"))
+        >>> time["PQ"]([0.1, 0.5]).round(4).tolist()
+        [7.5102, 9.6927]
     """
 
     def __init__(self, values: Values) -> None:
@@ -67,30 +75,55 @@ class Result(ShownByReport):
         return tuple(compositions(self.n, self._request.m))
 
     @property
-    def average(self) -> Any:
+    def average(self) -> Answer:
         """For a random sample, over the stationary frequencies."""
         return self._number(self._values.average())
 
-    def given(self, *state: Any) -> Any:
-        """For a sample of these types, over the stationary frequencies weighted by the chance of drawing it."""
-        return self._number(self._values.average(self._sample(state[0] if len(state) == 1 else state)))
+    def given(self, *state: StateName | int) -> Answer:
+        """For a sample of these types, over the stationary frequencies weighted by the chance of drawing it.
 
-    def __getitem__(self, state: Any) -> Callable[..., Any]:
+        Args:
+            *state: The counts in each background, or one state such as "PQ".
+
+        Example:
+            >>> round(float(tmrca(Model(mu=1)).given(1, 1)), 9)
+            3.0
+        """
+        sample = read_sample(self._request.m, self.n, state[0] if len(state) == 1 else state)
+        return self._number(self._values.average(sample))
+
+    def __getitem__(self, state: StateName) -> Callable[..., Answer]:
         return partial(self._at, self._sample(state))
 
-    def mean(self, p: Any = None) -> Any:
-        """For a random sample at the frequency p."""
+    def mean(self, p: Numbers | None = None) -> Answer:
+        """For a random sample at a given frequency.
+
+        Args:
+            p: A frequency, or an array of them. It may be left out if the frequency is fixed.
+
+        Example:
+            >>> float(tmrca(Model(mu="0.05"), fixed_frequency="1/2").mean())
+            12.0
+        """
         return self._at(None, p)
 
-    def density(self, p: Any) -> Any:
-        """The stationary density of the frequency."""
+    def density(self, p: Numbers) -> Answer:
+        """The stationary density of the frequency.
+
+        Args:
+            p: A frequency, or an array of them.
+
+        Example:
+            >>> float(tmrca(Model(mu=1)).density(0.5))
+            1.5
+        """
         if self._request.method != "reference":
             return self.model.density(p, digits=self.digits)
         points = spread(p, lambda x: read_point(2, x)[0])
         return points.shaped(self._values.density(points.items))
 
     @property
-    def error_estimate(self) -> Any:
+    def error_estimate(self) -> Answer:
         """An absolute bound for the average and every mpmath number returned so far.
 
         For a pair in two backgrounds, and once a larger sample has been evaluated, it holds on all of [0, 1];
@@ -105,11 +138,19 @@ class Result(ShownByReport):
 
     @property
     def variance(self) -> "Result":
-        """Of `tmrca` or `length`: the whole variance in each form, frequencies and types included."""
+        """Of a time, a length or any reward: the whole variance in each form, frequencies and types included."""
         return self._statistic("variance")
 
     def moment(self, order: int) -> "Result":
-        """Of `tmrca` or `length`: the mean of this power."""
+        """Of a time, a length or any reward: the mean of a power of it.
+
+        Args:
+            order: The power.
+
+        Example:
+            >>> float(tmrca(Model(mu=1)).moment(3).average)
+            48.0
+        """
         return self._statistic("moment", order)
 
     @property
@@ -117,30 +158,79 @@ class Result(ShownByReport):
         """Of `sfs`: classes i and n - i together."""
         return self._statistic("folded")
 
-    def diversity(self, nu: Any = None) -> "Result":
-        """Of `sfs`: mean pairwise differences, at the neutral mutation rate nu."""
+    def diversity(self, nu: Number | None = None) -> "Result":
+        """Of `sfs`: the mean number of differences between two genes.
+
+        Args:
+            nu: The neutral mutation rate. By default it is the model's.
+
+        Example:
+            >>> round(float(sfs(Model(mu=1), 5).diversity("0.1").average), 9)
+            0.4
+        """
         return self._statistic("diversity", nu)
 
-    def segregating_sites(self, nu: Any = None) -> "Result":
-        """Of `sfs`: the mean number of segregating sites."""
+    def segregating_sites(self, nu: Number | None = None) -> "Result":
+        """Of `sfs`: the mean number of segregating sites.
+
+        Args:
+            nu: The neutral mutation rate. By default it is the model's.
+
+        Example:
+            >>> float(sfs(Model(mu=1), 3).segregating_sites(1).average)
+            6.0
+        """
         return self._statistic("segregating_sites", nu)
 
-    def tajimas_d(self, nu: Any = None) -> "Result":
-        """Of `sfs`: Tajima's D of the mean diversity and mean segregating sites, to `digits` decimals."""
+    def tajimas_d(self, nu: Number | None = None) -> "Result":
+        """Of `sfs`: Tajima's D of the mean diversity and mean segregating sites, to `digits` decimals.
+
+        Args:
+            nu: The neutral mutation rate. By default it is the model's.
+
+        Example:
+            >>> round(float(sfs(Model(mu="0.05", s="16*(1/2 - p)"), 10).tajimas_d("0.1").average), 4)
+            0.443
+        """
         return self._statistic("tajimas_d", nu)
 
-    def plot(self, ax: "Axes | None" = None, *, state: Any = None) -> "Axes":
-        """Curves on [0, 1], a ternary map, or bars for a spectrum. `state` picks one sample. Returns the axes."""
+    def plot(self, ax: "Axes | None" = None, *, state: StateName | None = None) -> "Axes":
+        """Curves on [0, 1], a ternary map, or bars for a spectrum. Returns the axes.
+
+        Args:
+            ax: Matplotlib axes to draw on; by default new ones.
+            state: One sample to show, in place of all.
+
+        Example:
+            >>> len(tmrca(Model(mu=1)).plot(state="PQ").lines)
+            1
+        """
         from solve.results.plots import plot_values
 
         return plot_values(self._values, ax, None if state is None else self._sample(state))
 
-    def to_pandas(self, at: Any = None) -> Any:
-        """A tidy table of doubles, at the points `at` and on average."""
+    def to_pandas(self, at: Numbers | None = None) -> "DataFrame":
+        """A tidy table of doubles, at some points and on average.
+
+        Args:
+            at: Frequencies at which to give values too. By default, 11 for a pair in two backgrounds.
+
+        Example:
+            >>> tmrca(Model(mu=1)).to_pandas(at=[])["value"].tolist()
+            [2.0]
+        """
         return self._report(at).to_pandas()
 
-    def save(self, path: FilePath, at: Any = None) -> None:
-        """JSON, with every digit of all that has been computed. `solve.load` reads it."""
+    def save(self, path: FilePath, at: Numbers | None = None) -> None:
+        """JSON, with every digit of all that has been computed. `solve.load` reads it.
+
+        Args:
+            path: The file.
+            at: Frequencies at which to give values too. By default, 11 for a pair in two backgrounds.
+
+        Example:
+            >>> tmrca(Model(mu=1)).save("time.json", at=["1/3"])
+        """
         write_text(path, saved_json(self._values, self._report(at)))
 
     def __getstate__(self) -> dict[str, object]:
@@ -154,26 +244,26 @@ class Result(ShownByReport):
         average = "" if known is None or len(known) > 1 else f", average {float(known[0]):.{min(self.digits, 12)}g}"
         return f"<{self._values.statistic.label} for {self.n} genes to {self.digits} digits{average}; {self.model!r}>"
 
-    def _report(self, at: Any = None) -> Report:
+    def _report(self, at: Numbers | None = None) -> Report:
         return tabulated(self._values, at, with_density=True)
 
-    def _statistic(self, name: str, argument: Any = None) -> "Result":
+    def _statistic(self, name: str, argument: Number | None = None) -> "Result":
         if self._values.statistic.name != "mean":
             raise InputError(f"{name} is not defined for a {self._values.statistic.name}; ask the first result for it")
         return Result(Values(self._request, statistic_for(self._request, name, argument), self._values.solvers))
 
-    def _sample(self, state: Any) -> Counts:
+    def _sample(self, state: StateName) -> Counts:
         return read_sample(self._request.m, self.n, state)
 
-    def _number(self, values: Array) -> Any:
+    def _number(self, values: Array) -> Answer:
         return self._shaped(Arguments([], (), False), values[None])
 
-    def _shaped(self, points: Arguments, values: Array) -> Any:
+    def _shaped(self, points: Arguments[Point], values: Array) -> Answer:
         if not self._values.statistic.vector:
             return points.shaped(values[:, 0])
         return points._replace(doubles=points.doubles or self.digits <= DIGITS_IN_A_DOUBLE).shaped(values)
 
-    def _at(self, sample: Sample, p: Any = None) -> Any:
+    def _at(self, sample: Sample, p: Numbers | None = None) -> Answer:
         m, values = self._request.m, self._values
         if p is None and self._request.fixed is None:
             raise InputError("no frequency was given; pass p, or use .average or .given(state)")
