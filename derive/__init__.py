@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from derive.errors import CoalbgError, DivergentLimitError, InputError
 from derive.lazy import lazy_exports as _lazy_exports
+from derive.notices import CoalbgWarning
 from derive.version import __version__
 
 if TYPE_CHECKING:
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "CoalbgError",
+    "CoalbgWarning",
     "Derivation",
     "DivergentLimitError",
     "Event",

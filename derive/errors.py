@@ -17,6 +17,14 @@ class UnreadableError(InputError):
     """Text is not a formula of the kind that was wanted, as opposed to one that has no finite value."""
 
 
+class UnknownNameError(UnreadableError):
+    """A formula holds a `name` that has no meaning, or no value yet."""
+
+    def __init__(self, message: str, name: str = "") -> None:
+        super().__init__(message)
+        self.name = name
+
+
 class PrecisionError(CoalbgError, ArithmeticError):
     """The digits asked for could not be reached. The command exits 1."""
 

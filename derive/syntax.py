@@ -7,7 +7,8 @@ from collections.abc import Collection, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from derive.errors import InputError, UnreadableError
+from derive.errors import InputError, UnknownNameError, UnreadableError
+from derive.spelling import KEYWORD_PREFIX, respelled
 
 MAX_LENGTH = 2000
 MAX_NESTING = 100
@@ -15,7 +16,16 @@ MAX_DEGREE = 100
 MAX_NUMBER_BITS = 8000
 
 SMOOTH_FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tanh", "sinh", "cosh")
-_ALIASES = {"Abs": "abs", "Min": "min", "Max": "max", "ln": "log", "Piecewise": "piecewise"}
+_ALIASES = {
+    "Abs": "abs",
+    "Min": "min",
+    "Max": "max",
+    "ln": "log",
+    "Exp": "exp",
+    "Log": "log",
+    "Sqrt": "sqrt",
+    "Piecewise": "piecewise",
+}
 _OPERATORS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div", ast.Pow: "pow"}
 _DECIMAL = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE]([+-]?[0-9]+))?")
 
@@ -32,6 +42,10 @@ def number_node(value: Fraction | int) -> Node:
     if max(value.numerator.bit_length(), value.denominator.bit_length()) > MAX_NUMBER_BITS:
         raise InputError(f"a number needs more than {MAX_NUMBER_BITS} bits; use a smaller one")
     return Node("number", (value,))
+
+
+_E = Node("exp", (number_node(1),))
+_CONSTANTS = {"E": _E, "e": _E, "pi": Node("pi", ()), "\N{GREEK SMALL LETTER PI}": Node("pi", ())}
 
 
 def quoted(text: object) -> str:
@@ -54,10 +68,10 @@ def parse(text: str, names: Collection[str], functions: Collection[str] = ()) ->
     """Read a formula in the given names. `functions` may be called besides the built-in ones."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"a formula has {len(text)} characters; shorten it to {MAX_LENGTH}")
-    source = " ".join(text.replace("^", "**").replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-").split())
-    value = read_decimal(source)
+    value = read_decimal(text.strip())
     if value is not None:
         return number_node(value)
+    source = respelled(text, {*names, *_CONSTANTS} - set(functions))
     try:
         if "#" in source:
             raise SyntaxError
@@ -66,9 +80,9 @@ def parse(text: str, names: Collection[str], functions: Collection[str] = ()) ->
             tree = ast.parse(source, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise UnreadableError(
-            f"cannot read {quoted(text)}; check the brackets and write every product with *, as in 16*(1/2 - p)"
+            f"cannot read {quoted(text)}; check its brackets and operators, as in 16*(1/2 - p)"
         ) from None
-    node = _FormulaReader(source, names, functions).value(tree, 0)
+    node = _FormulaReader(text, source, names, functions).value(tree, 0)
     if formal_degree(node) > MAX_DEGREE:
         raise InputError(f"{quoted(text)} has a degree above {MAX_DEGREE}; use lower powers")
     return node
@@ -88,6 +102,8 @@ def combine(op: str, left: Node, right: Node) -> Node:
     """An arithmetic node, folded to a number when both operands are numbers."""
     if op == "div" and right.op == "number" and right.args[0] == 0:
         raise InputError("a formula divides by zero; correct the denominator")
+    if op == "pow" and left == _E:
+        return Node("exp", (right,))
     if left.op != "number" or right.op != "number":
         return Node(op, (left, right))
     a, b = left.args[0], right.args[0]
@@ -117,8 +133,8 @@ def names_in(node: Node) -> set[str]:
 class _FormulaReader:
     """Copies the allowed part of Python's syntax tree, and refuses the rest."""
 
-    def __init__(self, source: str, names: Collection[str], functions: Collection[str]) -> None:
-        self.source, self.names, self.functions = source, names, functions
+    def __init__(self, typed: str, source: str, names: Collection[str], functions: Collection[str]) -> None:
+        self.typed, self.names, self.functions = typed, names, functions
         self.encoded = source.encode(errors="replace")
 
     def text(self, tree: ast.expr) -> str:
@@ -133,15 +149,8 @@ class _FormulaReader:
         match tree:
             case ast.Constant() if (exact := read_decimal(self.text(tree).replace("_", ""))) is not None:
                 return number_node(exact)
-            case ast.Name(id=name) if name in self.names:
-                return Node("name", (name,))
-            case ast.Name(id="E"):
-                return Node("exp", (number_node(1),))
-            case ast.Name(id="pi"):
-                return Node("pi", ())
             case ast.Name(id=name):
-                allowed = ", ".join(x for x in self.names if "_prime" not in x) or "finite numbers"
-                raise UnreadableError(f"unknown name {quoted(name)} in {quoted(self.source)}; use only {allowed}")
+                return self.name(name.removeprefix(KEYWORD_PREFIX))
             case ast.UnaryOp(op=ast.UAdd(), operand=operand):
                 return self.value(operand, depth + 1)
             case ast.UnaryOp(op=ast.USub(), operand=operand):
@@ -159,14 +168,21 @@ class _FormulaReader:
             f"{quoted(self.text(tree))} is not allowed in a formula; use numbers, + - * / ** and functions"
         )
 
+    def name(self, name: str) -> Node:
+        if name in self.names:
+            return Node("name", (name,))
+        if name in _CONSTANTS:
+            return _CONSTANTS[name]
+        allowed = ", ".join(x for x in self.names if "_prime" not in x) or "finite numbers"
+        raise UnknownNameError(f"unknown name {quoted(name)} in {quoted(self.typed)}; use only {allowed}", name)
+
     def call(self, name: str, operands: list[ast.expr], depth: int) -> Node:
         if name == "piecewise":
             return self.piecewise(operands, depth)
         known = (*SMOOTH_FUNCTIONS, "abs", "min", "max", "Piecewise", *self.functions)
         if name not in known:
-            raise UnreadableError(
-                f"unknown function {quoted(name)}; use one of {', '.join(x for x in known if '_prime' not in x)}"
-            )
+            listed = ", ".join(x for x in known if "_prime" not in x)
+            raise UnknownNameError(f"unknown function {quoted(name)}; use one of {listed}", name)
         values = [self.value(operand, depth) for operand in operands]
         if name in self.functions:
             return Node("call", (name, *values))

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from derive.errors import CoalbgError, InputError, PrecisionError
 from derive.lazy import lazy_exports as _lazy_exports
+from derive.notices import CoalbgWarning, UnscaledRatesWarning
 from derive.version import __version__
 
 if TYPE_CHECKING:
@@ -21,11 +22,13 @@ if TYPE_CHECKING:
 
 __all__ = [
     "CoalbgError",
+    "CoalbgWarning",
     "InputError",
     "Model",
     "PrecisionError",
     "Quantity",
     "Result",
+    "UnscaledRatesWarning",
     "__version__",
     "distribution",
     "expectation",

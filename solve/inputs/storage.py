@@ -1,16 +1,13 @@
 """Reading text as people save it, and writing files so that a crash loses nothing."""
 
 import codecs
-import difflib
 import os
 import tomllib
 import uuid
-import warnings
-from collections.abc import Iterable
 from pathlib import Path
 
 from derive.errors import InputError
-from derive.syntax import quoted
+from derive.notices import warn
 from solve.inputs.kinds import Plain
 
 FilePath = str | os.PathLike[str]
@@ -41,10 +38,7 @@ def read_text(path: FilePath) -> str:
         # Numbers read the same in every code page; only names can come out wrong.
         text = data.decode("cp1252", errors="replace")
         if "\0" not in text:
-            warnings.warn(
-                f"{path} is not UTF-8, and was read as Windows-1252; save it as UTF-8 if names look wrong",
-                stacklevel=2,
-            )
+            warn(f"{path} is not UTF-8, and was read as Windows-1252; save it as UTF-8 if names look wrong")
     if "\0" in text:
         raise InputError(f"{path} is not a text file; save it as plain text in UTF-8")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
@@ -59,15 +53,6 @@ def read_toml(path: FilePath) -> dict[str, Plain]:
         raise InputError(
             f"{path} is not valid TOML: {error}; correct it there, and put formulas in straight quotes"
         ) from None
-
-
-def check_keys(given: Iterable[str], known: Iterable[str], place: str, kind: str = "key") -> None:
-    known = list(known)
-    for key in given:
-        if key not in known:
-            close = difflib.get_close_matches(str(key).lower(), known, n=1)
-            fix = f"did you mean {close[0]!r}?" if close else f"use {', '.join(known)}"
-            raise InputError(f"{place}: unknown {kind} {quoted(key)}; {fix}")
 
 
 def write_atomically(path: FilePath, data: bytes) -> None:

@@ -1,6 +1,5 @@
 """Changed events meet values for their parameters: what is ignored, and what has no meaning."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -11,6 +10,7 @@ from flint import acb, fmpq_poly
 
 from derive.errors import InputError
 from derive.kernel import Kernel
+from derive.notices import warn
 from derive.syntax import Node, number_node
 from solve.engines.diffusion import Diffusion
 from solve.formulas.pieces import NARROWEST, Piece
@@ -28,10 +28,10 @@ def check_use(kernel: Kernel, rates: Mapping[str, Fraction], fitness: Sequence[N
         given |= {"s"} if len(fitness) == 2 else set(selected)
     for name in sorted(given - kernel.IN_LIMIT):
         if name in kernel.IN_EVENTS:
-            warnings.warn(f"{name} drops out of the limit of these events, so it has no effect there", stacklevel=2)
+            warn(f"{name} drops out of the limit of these events, so it has no effect there")
         elif name.startswith("mu"):
             # Every model needed mutation rates, used or not, so programs give them.
-            warnings.warn(f"no event uses {name}, so it has no effect; leave it out", stacklevel=2)
+            warn(f"no event uses {name}, so it has no effect; leave it out")
         else:
             raise InputError(f"no event uses {name}, so it would be ignored; leave it out, or add an event that does")
 

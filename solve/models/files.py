@@ -2,8 +2,9 @@
 
 import derive
 from derive.errors import InputError
+from derive.names import check_keys
 from solve.inputs.kinds import Options, Plain
-from solve.inputs.storage import FilePath, check_keys, read_toml
+from solve.inputs.storage import FilePath, read_toml
 from solve.models.options import OPTIONS
 
 MODEL_FORMAT = 1

@@ -12,6 +12,7 @@ import numpy as np
 from derive.errors import InputError
 from derive.kernel import Kernel
 from derive.lineages import MAX_BACKGROUNDS
+from derive.names import check_keys
 from derive.quantity import Quantity
 from derive.syntax import Node, combine, number_node, quoted
 from solve.engines.diffusion import Diffusion
@@ -27,7 +28,6 @@ from solve.inputs.numbers import (
     read_rate,
     read_whole,
 )
-from solve.inputs.storage import check_keys
 from solve.models.events import check_use, checked_rates
 from solve.models.selection import FORMS, marginal_fitnesses, square_matrix
 from solve.numbers.decimals import exact_text

@@ -10,9 +10,10 @@ from itertools import islice
 from typing import Any
 
 from derive.errors import CoalbgError, InputError
+from derive.names import check_keys
 from derive.quantity import QUANTITIES, Quantity, find_quantity
 from solve.inputs.numbers import read_whole
-from solve.inputs.storage import FilePath, check_keys
+from solve.inputs.storage import FilePath
 from solve.models.kernels import described
 from solve.models.model import Model
 from solve.models.options import OPTIONS, merged_options, own_quantities, plain_value

@@ -7,8 +7,9 @@ from typing import overload
 from derive import Derivation, check
 from derive.checks.verdict import Verdict
 from derive.errors import InputError
+from derive.names import check_keys
 from derive.syntax import quoted
-from solve.inputs.storage import FilePath, check_keys, read_toml
+from solve.inputs.storage import FilePath, read_toml
 from solve.models.files import EVENT_KEYS, check_version, events_from_table
 from solve.models.options import quantity_from
 from solve.verification.layouts import CLAIMS_FORMAT, LAYOUTS, summary
