@@ -29,12 +29,14 @@ _NUMBER = r"(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9][0-9_]*)(?:[eE][+-]?[0-9]+)?"
 _TOKEN = re.compile(rf"{_NUMBER}|[^\W\d]\w*|\*\*|[<>=!]=|\S")
 # The keywords that formulas use. Any other, such as lambda, may name a parameter.
 _GRAMMAR = ("if", "else", "and", "or", "True")
+# 1/2p and e^2p have two readings, but p^2q has one.
+_AMBIGUOUS = ("/", "e^")
 # Stands before such a name while Python parses it. No user's name starts with an underscore.
 KEYWORD_PREFIX = "_"
 
 
 def is_plain_name(name: str) -> bool:
-    """Letters of any alphabet, digits and underscores, starting with a letter; in the form that formulas are read in."""
+    """A letter of any alphabet, then letters, digits and underscores; in the form that formulas are read in."""
     letters = name.isidentifier() and name[0].isalpha() and re.fullmatch(r"\w+", name) is not None
     return letters and name not in _GRAMMAR and name == normal_name(name)
 
@@ -78,10 +80,10 @@ def respelled(text: str, names: Collection[str]) -> str:
         is_call = token == "(" and _is_word(last) and last not in names
         starts_value = _is_word(token) or token == "(" or (_is_number(token) and not _is_number(last))
         if after_value and starts_value and not is_call:
-            if operators[-1] in ("/", "**"):
+            if operators[-1] in _AMBIGUOUS:
                 raise UnreadableError(
-                    f"a product with no * follows {operators[-1].replace('**', '^')}, and could be read in two ways; "
-                    "add brackets, as in 1/(2*p) or (1/2)*p"
+                    f"a product with no * follows {operators[-1]}, and could be read in two ways; "
+                    "add brackets, as in 1/(2*p) or e^(2*p)"
                 )
             words.append("*")
         if token == "(":
@@ -89,6 +91,6 @@ def respelled(text: str, names: Collection[str]) -> str:
         elif token == ")":
             operators = operators[:-1] or [""]
         elif not (_is_word(token) or _is_number(token) or (token in "+-" and not after_value)):
-            operators[-1] = token
+            operators[-1] = "e^" if token == "**" and last in ("e", "E") else token
         words.append(token)
     return " ".join(KEYWORD_PREFIX + word if _is_word(word) and keyword.iskeyword(word) else word for word in words)

@@ -173,6 +173,10 @@ class _FormulaReader:
             return Node("name", (name,))
         if name in _CONSTANTS:
             return _CONSTANTS[name]
+        if _ALIASES.get(name, name) in SMOOTH_FUNCTIONS:
+            raise UnreadableError(
+                f"{name} has no argument in {quoted(self.typed)}; put it in brackets, as in {name}(p)"
+            )
         allowed = ", ".join(x for x in self.names if "_prime" not in x) or "finite numbers"
         raise UnknownNameError(f"unknown name {quoted(name)} in {quoted(self.typed)}; use only {allowed}", name)
 

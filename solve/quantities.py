@@ -1,5 +1,6 @@
 """The quantities. Each returns at once; numbers are computed when they are read."""
 
+from derive.names import suggests_keywords
 from derive.quantity import Quantity
 from solve.inputs.kinds import Number, Numbers
 from solve.models.model import Model
@@ -9,6 +10,7 @@ from solve.results.statistics import statistic_for
 from solve.results.values import Values
 
 
+@suggests_keywords
 def expectation(
     quantity: Quantity | str,
     model: Model,
@@ -39,6 +41,7 @@ def expectation(
     return Result(Values(request, statistic_for(request)))
 
 
+@suggests_keywords
 def identity(
     model: Model,
     nu: Number | None = None,
@@ -67,6 +70,7 @@ def identity(
     return expectation("identity", model, n, nu=nu, digits=digits, method=method, fixed_frequency=fixed_frequency)
 
 
+@suggests_keywords
 def tmrca(
     model: Model, n: int = 2, *, digits: int = 12, method: str = "direct", fixed_frequency: Numbers | None = None
 ) -> Result:
@@ -86,6 +90,7 @@ def tmrca(
     return expectation("tmrca", model, n, digits=digits, method=method, fixed_frequency=fixed_frequency)
 
 
+@suggests_keywords
 def length(
     model: Model, n: int = 2, *, digits: int = 12, method: str = "direct", fixed_frequency: Numbers | None = None
 ) -> Result:
@@ -105,6 +110,7 @@ def length(
     return expectation("length", model, n, digits=digits, method=method, fixed_frequency=fixed_frequency)
 
 
+@suggests_keywords
 def sfs(model: Model, n: int = 2, *, digits: int = 12, fixed_frequency: Numbers | None = None) -> Result:
     """The mean length of the branches above 1 ... n - 1 of n genes. Times nu, it is the site frequency spectrum.
 

@@ -30,7 +30,8 @@ def _structure(options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """A whole model, or else just its events; and values for the other parameters that were given."""
     from derive import moran
     from derive.lineages import MAX_BACKGROUNDS
-    from solve.inputs.numbers import mutation_names, read_whole
+    from solve.inputs.numbers import read_whole
+    from solve.inputs.rates import mutation_names
     from solve.models.model import neutral_rate
 
     given = shared.given_options(options)

@@ -11,6 +11,7 @@ from flint import arb
 
 from derive.errors import InputError, PrecisionError
 from derive.lineages import compositions
+from derive.names import suggests_keywords
 from derive.quantity import Quantity
 from solve.engines.finite.grid import frequencies
 from solve.inputs.arrays import spread
@@ -142,6 +143,7 @@ def _conditioning() -> Iterator[None]:
         raise PrecisionError("this chain is too ill-conditioned to solve; use a smaller N, or larger rates") from None
 
 
+@suggests_keywords
 def wright_fisher(model: Model, nu: Number | None = None, *, size: int | None = None, digits: int = 10) -> FiniteResult:
     """The identities of a pair in the Wright-Fisher recursions (1)-(2).
 
@@ -167,6 +169,7 @@ def wright_fisher(model: Model, nu: Number | None = None, *, size: int | None = 
     return FiniteResult("Wright-Fisher", request, values, np.array([p * p, 2 * p * q, q * q]), law, noise)
 
 
+@suggests_keywords
 def moran_chain(
     model: Model,
     nu: Number | None = None,

@@ -6,8 +6,9 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from solve.inputs.kinds import Answer, Numbers
+from solve.inputs.numbers import is_array
 from solve.numbers.arithmetic import Array, objects
-from solve.numbers.decimals import as_mpf
+from solve.numbers.scalars import as_real
 
 # Doubles hold the error estimate of a result with up to this many digits.
 DIGITS_IN_A_DOUBLE = 12
@@ -21,18 +22,17 @@ class Arguments(NamedTuple, Generic[Item]):
     shape: tuple[int, ...]
     doubles: bool
 
-    def shaped(self, values: Array) -> Answer:
+    def shaped(self, values: Array, digits: int | None = None) -> Answer:
         """From balls whose first axis runs over the items."""
         shape = self.shape + values.shape[1:]
         if self.doubles:
             return values.astype(float).reshape(shape)
-        return objects(map(as_mpf, values.flat), shape)[()]
+        return objects((as_real(x, digits) for x in values.flat), shape)[()]
 
 
 def spread(value: Numbers, read: Callable[[object], Item], width: int = 1) -> Arguments[Item]:
     """If `width` is above one, each item is text or a last axis of that length."""
-    if not isinstance(value, np.ndarray):
-        value = np.array(value, dtype=object)
+    value = np.asarray(value) if is_array(value) else np.array(value, dtype=object)
     rows = (
         width > 1
         and value.ndim > 0

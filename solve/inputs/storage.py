@@ -1,7 +1,9 @@
 """Reading text as people save it, and writing files so that a crash loses nothing."""
 
 import codecs
+import errno
 import os
+import shutil
 import tomllib
 import uuid
 from pathlib import Path
@@ -56,22 +58,44 @@ def read_toml(path: FilePath) -> dict[str, Plain]:
 
 
 def write_atomically(path: FilePath, data: bytes) -> None:
-    """Readers see the old file or the new one, never a part."""
-    target = Path(path)
-    if target.exists() and not target.is_file():
-        target.write_bytes(data)
+    """Readers see the old file or the new one, never a part. A pipe or a device is written as it is."""
+    if is_stream(path):
+        with open(path, "ab") as stream:
+            stream.write(data)
         return
-    target = target.resolve()
+    target = Path(path).resolve()
+    if target.exists() and not os.access(target, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
     scratch = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
+        # The mode comes before the content, so that a private file is never open to others.
+        scratch.touch()
+        if target.exists():
+            shutil.copymode(target, scratch)
         scratch.write_bytes(data)
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)
 
 
-def write_text(path: FilePath, text: str) -> None:
+def is_stream(path: FilePath) -> bool:
+    """A pipe or a device; or a file that is already open, as /dev/stdout is when the shell redirects it."""
+    if os.path.abspath(path).startswith(("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")):
+        return True
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+def write_failure(path: FilePath, error: OSError) -> InputError:
+    fix = "free some space, or choose another disk" if error.errno == errno.ENOSPC else "choose another path"
+    return InputError(f"cannot write {os.fspath(path)}: {error.strerror}; {fix}")
+
+
+def write_bytes(path: FilePath, data: bytes) -> None:
     try:
-        write_atomically(path, text.encode())
+        write_atomically(path, data)
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
+        raise write_failure(path, error) from None
+
+
+def write_text(path: FilePath, text: str) -> None:
+    write_bytes(path, text.encode())

@@ -5,7 +5,7 @@ from derive.errors import InputError
 from derive.names import check_keys
 from solve.inputs.kinds import Options, Plain
 from solve.inputs.storage import FilePath, read_toml
-from solve.models.options import OPTIONS
+from solve.models.options import OPTIONS, background_names
 
 MODEL_FORMAT = 1
 EVENT_KEYS = ("variant", "event", "scaling")
@@ -45,9 +45,8 @@ def model_options(path: FilePath) -> dict[str, Plain]:
     if table.keys() == {"variant"}:
         data["events"] = str(table["variant"])
     elif table:
-        sized: Plain = data.get("backgrounds", data.get("mutation", 2))
         try:
-            data["events"] = events_from_table(table, len(sized) if isinstance(sized, list) else sized).description()
+            data["events"] = events_from_table(table, len(background_names(data))).description()
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     return data

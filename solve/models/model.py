@@ -7,16 +7,18 @@ from typing import TYPE_CHECKING
 
 import derive
 from derive.errors import InputError
+from derive.names import suggests_keywords
 from derive.quantity import Quantity
 from solve.control.sizes import MAX_DIGITS
 from solve.control.stationary import stationary_density
 from solve.inputs.arrays import spread
 from solve.inputs.kinds import Answer, Number, Numbers, Plain
-from solve.inputs.numbers import frequency_names, read_point, read_whole
+from solve.inputs.numbers import read_point, read_whole
+from solve.inputs.rates import frequency_names
 from solve.inputs.storage import FilePath
 from solve.models.files import model_options
 from solve.models.kernels import described, events_of, kernel_for
-from solve.models.options import OPTIONS, Specification, merged_options, plain_value, specification
+from solve.models.options import OPTIONS, Specification, merged_options, plain_option, specification
 
 if TYPE_CHECKING:
     from derive.symbols import Formula
@@ -38,6 +40,7 @@ class Model:
         directional: A constant s.
         balancing: (s0, p0) in s = s0 (p0 - p).
         fitness: Diploid fitnesses, as (PP, PQ, QQ) or a symmetric matrix.
+        relative_to: What fitnesses per generation are divided by: "mean", or a genotype such as "PQ".
         selection: Each background's marginal fitness, as a number or a formula.
         r: The recombination rate; by default 0.
         nu: A default for the neutral mutation rate.
@@ -53,6 +56,7 @@ class Model:
         (('P', 'Q'), '1e-5')
     """
 
+    @suggests_keywords
     def __init__(
         self,
         *,
@@ -67,6 +71,7 @@ class Model:
         directional: Number | None = None,
         balancing: Numbers | None = None,
         fitness: Numbers | None = None,
+        relative_to: str | None = None,
         backgrounds: int | Sequence[str] | None = None,
         mutation: Numbers | None = None,
         selection: Numbers | None = None,
@@ -75,7 +80,7 @@ class Model:
         quantities: Sequence[Quantity] | None = None,
     ) -> None:
         given = locals()
-        self._options = {x: plain_value(given[x]) for x in OPTIONS if given[x] is not None and x != "events"}
+        self._options = {x: plain_option(x, given[x]) for x in OPTIONS if given[x] is not None and x != "events"}
         if events is not None:
             self._options["events"] = copy.deepcopy(described(events))
         self._spec = specification(self._options, kernel_for)
@@ -130,6 +135,7 @@ class Model:
         """
         return Model(**merged_options(self._options, changes))
 
+    @suggests_keywords
     def density(self, p: Numbers, *, digits: int = 12) -> Answer:
         """The stationary density of the frequency of P. It is infinite at an end where 2 mu < 1.
 
@@ -144,7 +150,7 @@ class Model:
         if len(self.backgrounds) > 2:
             raise InputError("the stationary density is computed for two backgrounds; averages over it work for more")
         points, digits = spread(p, lambda x: read_point(2, x)[0]), read_whole("digits", digits, 1, MAX_DIGITS)
-        return points.shaped(stationary_density(self._spec.diffusion, points.items, digits))
+        return points.shaped(stationary_density(self._spec.diffusion, points.items, digits), digits)
 
     def __repr__(self) -> str:
         shown = {key: "..." if key == "events" and not isinstance(x, str) else x for key, x in self._options.items()}
@@ -172,7 +178,7 @@ def specification_of(model: Model) -> Specification:
 
 def neutral_rate(model: Model, nu: Number | None = None) -> tuple[str, Fraction]:
     """As given, or else the model's own; and scaled."""
-    nu = model._options.get("nu") if nu is None else plain_value(nu)
+    nu = model._options.get("nu") if nu is None else plain_option("nu", nu)
     return str(nu), model._spec.neutral_rate(nu)
 
 
@@ -189,13 +195,3 @@ def symbolic_values(model: Model) -> dict[str, "Formula"]:
     fitness = [formula_expression(formula, names) for formula in model._spec.fitness]
     selection = {"s": fitness[0] - fitness[1]} if m == 2 else {f"s{i + 1}": x for i, x in enumerate(fitness)}
     return dict(model._spec.diffusion.parameters) | selection
-
-
-def looks_per_generation(model: Model) -> bool:
-    spec = model._spec
-    if spec.size is not None:
-        return False
-    strength, rare = spec.diffusion.strength, max(spec.mutation_rates, default=1) <= Fraction(1, 1000)
-    return strength < 1 and (
-        ("fitness" in model._options and 0 < strength < 0.2) or (rare and spec.diffusion.parameters.get("r", 0) <= 0.5)
-    )

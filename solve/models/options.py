@@ -1,6 +1,5 @@
 """A model's options, checked once and converted to the units of the limit generator."""
 
-import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from fractions import Fraction
@@ -12,42 +11,25 @@ import numpy as np
 from derive.errors import InputError
 from derive.kernel import Kernel
 from derive.lineages import MAX_BACKGROUNDS
-from derive.names import check_keys
+from derive.names import check_keys, foreign_advice
 from derive.quantity import Quantity
+from derive.spelling import is_plain_name, normal_name, words_in
 from derive.syntax import Node, combine, number_node, quoted
 from solve.engines.diffusion import Diffusion
 from solve.inputs.kinds import Number, Options, Plain
-from solve.inputs.numbers import (
-    MAX_RATE,
-    checked_diffusion,
-    frequency_names,
-    mutation_names,
-    read_fitness,
-    read_mutation,
-    read_number,
-    read_rate,
-    read_whole,
-)
+from solve.inputs.lists import rows_in, square_matrix
+from solve.inputs.numbers import MAX_RATE, is_array, read_number, read_rate, read_whole, single
+from solve.inputs.rates import checked_diffusion, frequency_names, mutation_names, read_fitness, read_mutation
 from solve.models.events import check_use, checked_rates
-from solve.models.selection import FORMS, marginal_fitnesses, square_matrix
+from solve.models.selection import FORMS, Selection, read_selection
+from solve.models.units import check_per_generation, check_scaled
 from solve.numbers.decimals import exact_text
 
 MAX_POPULATION = 10**15
-OPTIONS = (
-    "backgrounds",
-    "mu",
-    "mu1",
-    "mu2",
-    "mutation",
-    *FORMS,
-    "h",
-    "r",
-    "nu",
-    "population_size",
-    "events",
-    "parameters",
-    "quantities",
-)
+_MUTATION = ("mu", "mu1", "mu2", "mutation")
+_RESERVED = ("backgrounds", *_MUTATION, *FORMS, "h", "r", "nu", "population_size", "events", "parameters")
+OPTIONS = (*_RESERVED, "relative_to", "quantities")
+_LISTS = ("backgrounds", "mutation", "selection", "fitness", "balancing", "quantities")
 
 
 class Specification(NamedTuple):
@@ -71,10 +53,6 @@ class Specification(NamedTuple):
             return "scaled: mu, s and r are 2N x, and nu is N x, the rates per generation; times in N generations"
         return f"rates per Wright-Fisher generation, times in generations, for diploid N = {exact_text(self.size)}"
 
-    @property
-    def mutation_rates(self) -> list[Fraction]:
-        return [rate for name, rate in self.diffusion.parameters.items() if name in mutation_names(len(self.names))]
-
     def neutral_rate(self, nu: Number | None) -> Fraction:
         if nu is None:
             raise InputError("the neutral mutation rate is missing; give nu, such as 0.1")
@@ -83,99 +61,135 @@ class Specification(NamedTuple):
 
 def plain_value(value: object) -> Plain:
     """Exact text, in lists and dicts: a form that JSON holds and that no caller can change later."""
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
     if isinstance(value, Quantity):
         return value.description()
-    if isinstance(value, list | tuple):
-        return [plain_value(item) for item in value]
-    if isinstance(value, Mapping):
-        return {str(key): plain_value(item) for key, item in value.items()}
     if hasattr(value, "_mpf_") or (isinstance(value, int | Fraction) and not isinstance(value, bool)):
         return exact_text(read_number("a parameter", value))
+    if isinstance(value, list | tuple) or is_array(value):
+        return [plain_value(item) for item in (value if isinstance(value, list | tuple) else np.asarray(value))]
+    if isinstance(value, Mapping):
+        return {str(key): plain_value(item) for key, item in value.items()}
+    # SymPy's symbols can be called, and print as formulas.
+    if callable(value) and not hasattr(value, "free_symbols"):
+        raise InputError(
+            "a Python function cannot be solved to many digits; give its formula as text, "
+            'such as s="16*(1/2 - p)", and any named values as parameters={"s0": 16}'
+        )
     return str(value)
+
+
+def plain_option(name: str, value: object) -> Plain:
+    """A list of one number stands for that number, as optimisers give it, and a Series of parameters for a dict."""
+    if name == "parameters" and hasattr(value, "items"):
+        return {normal_name(str(key)): single(plain_value(x)) for key, x in value.items()}
+    return plain_value(value) if name in _LISTS else single(plain_value(value))
 
 
 def specification(options: Options, kernel_for: Callable[[int, Plain], Kernel]) -> Specification:
     """`options` hold plain values. `kernel_for(m, events)` supplies the generated code."""
-    backgrounds, size = _background_names(options), None
-    if "population_size" in options:
-        size = read_number("the population size", options["population_size"])
-        if not 1 <= size <= MAX_POPULATION:
-            raise InputError(
-                f"the population size is {quoted(options['population_size'])}; use a diploid N from 1 to 1e15"
-            )
+    backgrounds, size, events = background_names(options), _population_size(options), options.get("events", "paper")
     m, scale = len(backgrounds), 2 * size if size else Fraction(1)
     rates = {"r": read_rate("r", options.get("r", 0), scale)}
-    events = options.get("events", "paper")
     # Events of one's own may have other mutation than the paper's.
     own_mutation = not isinstance(events, str) and not mutation_names(m) & kernel_for(m, events).IN_EVENTS
-    if not own_mutation or options.keys() & {"mu", "mu1", "mu2", "mutation"}:
+    if not own_mutation or options.keys() & set(_MUTATION):
         rates |= read_mutation(m, _mutation_rates(options, m), scale)
     read_rate("nu", options.get("nu", 0), size or 1)
 
-    names = frequency_names(m)
-    own = {unicodedata.normalize("NFKC", f"p_{name}"): names[f"p{i + 1}"] for i, name in enumerate(backgrounds)}
-    names |= {name: node for name, node in own.items() if name.isidentifier()}
-    named = _named_values(
-        options.get("parameters", {}), reserved={*mutation_names(m), *names, *OPTIONS} - {"quantities"}
-    )
+    names = _frequency_names(backgrounds)
+    named = _named_values(options.get("parameters", {}), reserved={*mutation_names(m), *names, *_RESERVED})
     names |= {name: number_node(value) for name, value in named.items()}
-    formulas, spelled_out = marginal_fitnesses(options, m)
-    fitness = [read_fitness(label, formula, names) for label, formula in formulas]
+    selection = read_selection(options, backgrounds)
+    fitness = [read_fitness(label, formula, names) for label, formula in selection.formulas]
     if scale != 1:
         fitness = [combine("mul", number_node(scale), formula) for formula in fitness]
 
     kernel = kernel_for(m, events)
+    rates |= _for_the_events(kernel, named, scale, selection)
+    diffusion = checked_diffusion(kernel, rates, fitness)
+    if events != "paper":
+        check_use(kernel, rates, fitness)
+        diffusion = checked_rates(diffusion)
+    if size is None:
+        check_scaled(diffusion, options)
+    else:
+        check_per_generation(diffusion, scale, selection.against_q)
+    quantities = own_quantities(options.get("quantities", []))
+    return Specification(backgrounds, size, diffusion, fitness, selection.words, quantities)
+
+
+def _population_size(options: Options) -> Fraction | None:
+    if "population_size" not in options:
+        return None
+    size = read_number("the population size", options["population_size"])
+    if not 1 <= size <= MAX_POPULATION:
+        raise InputError(f"the population size is {quoted(options['population_size'])}; use a diploid N from 1 to 1e15")
+    return size
+
+
+def _frequency_names(backgrounds: tuple[str, ...]) -> dict[str, Node]:
+    """p1, p2, ..., and each by its background, as in p_A."""
+    names = frequency_names(len(backgrounds))
+    own = {normal_name(f"p_{name}"): names[f"p{i + 1}"] for i, name in enumerate(backgrounds)}
+    return names | {name: node for name, node in own.items() if name.isidentifier()}
+
+
+def _for_the_events(
+    kernel: Kernel, named: Mapping[str, Fraction], scale: Fraction, selection: Selection
+) -> dict[str, Fraction]:
+    """The named values that the events use, scaled. Any other must stand in a formula for selection."""
+    rates = {}
     for name, value in named.items():
         if name in kernel.PARAMETERS:
             rates[name] = value * scale if kernel.PARAMETERS[name] == "1" else value
             if abs(rates[name]) > MAX_RATE:
                 raise InputError(f"{name} passes the limit of {MAX_RATE:g} in scaled units; use a smaller value")
-        elif not any(re.search(rf"\b{name}\b", str(formula)) for _, formula in formulas):
-            raise InputError(f"neither the events nor the selection use the parameter {name}; drop or rename it")
-    diffusion = checked_diffusion(kernel, rates, fitness)
-    if events != "paper":
-        check_use(kernel, rates, fitness)
-        diffusion = checked_rates(diffusion)
-    quantities = own_quantities(options.get("quantities", []))
-    return Specification(backgrounds, size, diffusion, fitness, spelled_out, quantities)
+        elif not any(name in words_in(str(formula)) for _, formula in selection.formulas):
+            fix = foreign_advice(name) or "drop or rename it"
+            raise InputError(f"neither the events nor the selection use the parameter {name}; {fix}")
+    return rates
 
 
 def merged_options(options: Options, changes: Options) -> dict[str, Plain]:
     """A new statement of mutation or selection displaces the old one, in whatever form that was."""
     merged, changes = dict(options), {key: value for key, value in changes.items() if value is not None}
     if changes.keys() & set(FORMS):
-        merged = {key: x for key, x in merged.items() if key not in FORMS and (key != "h" or "s" in changes)}
+        kept = {"h": "s" in changes, "relative_to": bool(changes.keys() & {"s", "fitness"})}
+        merged = {key: x for key, x in merged.items() if key not in FORMS and kept.get(key, True)}
     if changes.keys() & {"mu", "mutation"}:
-        merged = {key: x for key, x in merged.items() if key not in ("mu", "mu1", "mu2", "mutation")}
-    elif changes.keys() & {"mu1", "mu2"} and np.shape(np.array(merged.get("mutation"), dtype=object)) == (
-        2,
-        2,
-    ):
-        (_, merged["mu1"]), (merged["mu2"], _) = merged.pop("mutation")
-    if isinstance(merged.get("backgrounds"), list) and str(changes.get("backgrounds")) == str(
-        len(merged["backgrounds"])
-    ):
+        merged = {key: x for key, x in merged.items() if key not in _MUTATION}
+    elif changes.keys() & {"mu1", "mu2"} and rows_in(merged.get("mutation")) == 2:
+        (_, merged["mu1"]), (merged["mu2"], _) = square_matrix("mutation", merged.pop("mutation"), 2)
+    names = merged.get("backgrounds")
+    if isinstance(names, list) and str(changes.get("backgrounds")) == str(len(names)):
         del changes["backgrounds"]
     if "parameters" in changes and isinstance(merged.get("parameters"), Mapping):
         changes["parameters"] = {**merged["parameters"], **changes["parameters"]}
     return merged | changes
 
 
-def _background_names(options: Options) -> tuple[str, ...]:
+def _implied_backgrounds(options: Options) -> int:
+    events, mutation = options.get("events"), options.get("mutation")
+    if isinstance(mutation, list):
+        return len(mutation)
+    if isinstance(events, dict):
+        return events["backgrounds"]
+    return rows_in(mutation) or rows_in(options.get("fitness")) or 2
+
+
+def background_names(options: Options) -> tuple[str, ...]:
     names = options.get("backgrounds")
+    if isinstance(names, str) and "," in names:
+        names = [name.strip() for name in names.split(",")]
     if not isinstance(names, list):
-        events, matrix = options.get("events"), options.get("mutation")
-        implied = len(matrix) if isinstance(matrix, list) else events["backgrounds"] if isinstance(events, dict) else 2
-        m = read_whole("the number of backgrounds", names or implied, 2, MAX_BACKGROUNDS)
+        m = read_whole("the number of backgrounds", names or _implied_backgrounds(options), 2, MAX_BACKGROUNDS)
         names = list("PQ" if m == 2 else "ABCDEF"[:m])
     read_whole("the number of backgrounds", len(names), 2, MAX_BACKGROUNDS)
     seen: dict[str, int] = {}
     for position, name in enumerate(names, start=1):
         if not isinstance(name, str) or not name.strip() or not name.isprintable():
             raise InputError(f"backgrounds entry {position} is {quoted(name)}; give a name of printable characters")
-        if (first := seen.setdefault(unicodedata.normalize("NFKC", name), position)) != position:
+        if (first := seen.setdefault(normal_name(name), position)) != position:
             raise InputError(
                 f"backgrounds entries {first} and {position} are both {quoted(name)}; rename the duplicate"
             )
@@ -206,7 +220,7 @@ def _named_values(parameters: Plain, reserved: set[str]) -> dict[str, Fraction]:
     if not isinstance(parameters, dict):
         raise InputError("parameters must map names to numbers, as in {g1 = 0.5}")
     for name in parameters:
-        if name in reserved or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
+        if name in reserved or not is_plain_name(name):
             raise InputError(f"{quoted(name)} cannot name a parameter; use another plain name")
     return {name: read_number(name, value) for name, value in parameters.items()}
 

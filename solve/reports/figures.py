@@ -1,12 +1,18 @@
 """Axes to draw on, and files to save them in. Matplotlib is imported only with this module."""
 
+import io
 import os
+from pathlib import Path
 
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from derive.errors import InputError
-from solve.inputs.storage import FilePath
+from solve.inputs.storage import FilePath, is_stream, write_bytes
+
+# Sharp on a page, at Matplotlib's usual size.
+_DOTS_PER_INCH = 150
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -22,11 +28,18 @@ def new_figure() -> Axes:
     return Figure(layout="constrained").subplots()
 
 
+def image_format(path: FilePath) -> str:
+    """By the path's ending; PNG if it has none."""
+    ending = Path(path).suffix[1:].lower() or "png"
+    if ending not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(f"cannot write {os.fspath(path)}: unknown image format; use .png, .pdf or .svg")
+    return ending
+
+
 def save_figure(ax: Axes, path: FilePath) -> None:
-    try:
-        ax.get_figure(root=True).savefig(path, dpi=150)  # type: ignore[union-attr]
-    except (OSError, ValueError) as error:
-        cause = error.strerror if isinstance(error, OSError) else "unknown image format"
-        raise InputError(
-            f"cannot write {os.fspath(path)}: {cause}; choose a path that ends in .png, .pdf or .svg"
-        ) from None
+    """The picture is finished before the file is touched."""
+    figure, image = ax.get_figure(root=True), io.BytesIO()
+    assert isinstance(figure, Figure)
+    figure.savefig(image, format=image_format(path), dpi=_DOTS_PER_INCH)
+    # Matplotlib's own rule for a bare name.
+    write_bytes(path if Path(path).suffix or is_stream(path) else f"{os.fspath(path)}.png", image.getvalue())

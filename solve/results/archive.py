@@ -3,6 +3,7 @@
 import json
 
 from derive.errors import InputError
+from derive.names import suggests_keywords
 from solve.inputs.kinds import Options
 from solve.inputs.storage import FilePath, read_text
 from solve.models.files import check_version
@@ -16,6 +17,7 @@ def restored(data: Options) -> Result:
     return Result(values_from(data))
 
 
+@suggests_keywords
 def load(path: FilePath) -> Result:
     """A result saved by `Result.save`, or by a command with `--output FILE.json`.
 

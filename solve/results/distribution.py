@@ -7,6 +7,7 @@ import numpy as np
 from flint import arb
 
 from derive.errors import InputError
+from derive.names import suggests_keywords
 from derive.syntax import quoted
 from solve.control.distribution import CoalescenceTime
 from solve.inputs.arrays import spread
@@ -226,6 +227,7 @@ def _read_probability(value: object) -> Fraction:
     return probability
 
 
+@suggests_keywords
 def distribution(
     model: Model,
     n: int = 2,

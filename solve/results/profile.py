@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from derive.errors import InputError
+from derive.names import suggests_keywords
 from derive.quantity import Quantity
 from solve.engines.diffusion import Point
 from solve.inputs.arrays import DIGITS_IN_A_DOUBLE, spread
@@ -168,6 +169,7 @@ class Profile(ShownByReport):
         return Report(title, data, table, [table, error_line(bound_text(show.bound))])
 
 
+@suggests_keywords
 def scan(
     quantity: Quantity | str,
     model: Model,

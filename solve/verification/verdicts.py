@@ -7,7 +7,7 @@ from typing import overload
 from derive import Derivation, check
 from derive.checks.verdict import Verdict
 from derive.errors import InputError
-from derive.names import check_keys
+from derive.names import check_keys, suggests_keywords
 from derive.syntax import quoted
 from solve.inputs.storage import FilePath, read_toml
 from solve.models.files import EVENT_KEYS, check_version, events_from_table
@@ -77,6 +77,7 @@ def _in_file(path: FilePath) -> Iterator[Verdict]:
         raise type(error)(f"{place}: {error}") from None
 
 
+@suggests_keywords
 def verify(path: FilePath | None = None) -> Verdicts:
     """Checks the paper's computable claims, or those in a file.
 
