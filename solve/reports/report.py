@@ -1,8 +1,6 @@
 """Numbers already turned to text, and their layouts: table, CSV, JSON, HTML, LaTeX and pandas."""
 
-import csv
 import html
-import io
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -10,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from derive.errors import InputError
 from derive.markup import latex_text
-from derive.syntax import read_decimal
 from solve.inputs.kinds import Plain
+from solve.reports.spreadsheets import csv_text
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -58,22 +56,6 @@ def error_line(bound: str) -> Table:
 def _html_text(text: str) -> str:
     # Jupyter would set what stands between dollars as mathematics.
     return html.escape(text).replace("$", "<span>$</span>")
-
-
-def inert(cell: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula; an apostrophe keeps it text."""
-    if cell.lstrip()[:1] not in ("=", "+", "-", "@") and cell[:1] not in ("\t", "\r"):
-        return cell
-    try:
-        return cell if read_decimal(cell) is not None else "'" + cell
-    except InputError:
-        return "'" + cell
-
-
-def csv_text(rows: Iterable[Sequence[str]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([inert(cell) for cell in row] for row in rows)
-    return text.getvalue()
 
 
 def data_frame(header: Sequence[str], rows: Sequence[Sequence[str]], numeric: Iterable[str]) -> "DataFrame":

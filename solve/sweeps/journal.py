@@ -11,7 +11,7 @@ from pathlib import Path
 
 from derive.errors import InputError
 from solve.inputs.storage import FilePath, write_text
-from solve.reports.report import csv_text
+from solve.reports.spreadsheets import csv_text
 
 Lines = list[list[str]]
 

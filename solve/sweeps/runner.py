@@ -18,7 +18,8 @@ from solve.models.kernels import described
 from solve.models.model import Model
 from solve.models.options import OPTIONS, merged_options, own_quantities, plain_value
 from solve.reports.progress import progress_bar
-from solve.reports.report import Table, csv_text, data_frame, inert
+from solve.reports.report import Table, data_frame
+from solve.reports.spreadsheets import csv_text, inert
 from solve.sweeps.executors import dask_cluster, local_processes
 from solve.sweeps.journal import Journal, Lines
 from solve.sweeps.tasks import REQUEST_KEYS, RESULT_COLUMNS, Task, parameter_sets, result_lines, tasks_for

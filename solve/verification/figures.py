@@ -12,7 +12,7 @@ from solve.inputs.storage import FilePath, write_text
 from solve.numbers.arithmetic import Array
 from solve.quantities import identity, tmrca
 from solve.reports.figures import new_figure, save_figure
-from solve.reports.report import csv_text
+from solve.reports.spreadsheets import csv_text
 from solve.results.result import Result
 from solve.verification.readings import CAPTION_MU, CAPTION_NU, CAPTION_SIZE, CAPTION_STRENGTHS, STATES, figure_model
 
