@@ -1,11 +1,14 @@
 """The commands that write many results."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 from derive.errors import InputError
 from solve.cli import options as shared
+
+if TYPE_CHECKING:
+    from solve.inputs.kinds import Plain
 
 
 @click.command()
@@ -24,11 +27,21 @@ from solve.cli import options as shared
 @shared.at_option
 @shared.digits_option(12)
 @shared.fixed_option
-@click.option("--output", metavar="FILE", help="The CSV table. Running again resumes it.")
+@click.option("--output", metavar="FILE", help="A .csv or .tsv file, which running again resumes; a pipe; or -.")
 @click.option("--overwrite", is_flag=True, help="Replace the output, whatever it holds.")
 @click.option("--workers", type=int, help="Local processes.  [default: one for each core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-def sweep(quantity: str, grid: tuple[str, ...], table: str | None, **options: Any) -> int:
+def sweep(
+    quantity: str,
+    grid: tuple[str, ...],
+    table: str | None,
+    at: str | None,
+    output: str | None,
+    overwrite: bool,
+    workers: int | None,
+    scheduler: str | None,
+    **options: "Plain",
+) -> int:
     """One tidy table for many parameter sets. A bad set gets its error in its own row.
 
     \b
@@ -37,23 +50,26 @@ def sweep(quantity: str, grid: tuple[str, ...], table: str | None, **options: An
     """
     from solve.models.files import model_options
     from solve.models.options import merged_options
-    from solve.sweeps import runner
+    from solve.sweeps.execution import carry_out, chosen_place
+    from solve.sweeps.outputs import STANDARD_OUTPUT, check_output, is_stream
+    from solve.sweeps.plan import planned
 
     if bool(grid) == (table is not None):
         raise InputError("give the parameter sets once: as --grid NAME=LIST, or as --input FILE")
-    shared.check_destinations(options["output"], inputs=(table, options["model_file"]))
-    settings = {key: options.pop(key) for key in ("output", "overwrite", "workers", "scheduler")}
-    at, path = shared.listed(options.pop("at")), options["model_file"]
+    output, path = STANDARD_OUTPUT if output is None else output, options["model_file"]
+    if not is_stream(output):
+        shared.check_destinations(output, inputs=(table, path))
+    check_output(output, table)
+    place = chosen_place(workers, None, scheduler)
     base = merged_options({} if path is None else model_options(path), shared.given_options(options))
     axes = {name: text.split(";" if ";" in text else ",") for name, text in shared.assignments(grid, "--grid").items()}
-    found = runner.sweep(quantity, axes or table, at=at, **settings, **base)
-    if settings["output"] is None:
-        click.echo(str(found), nl=False)
-    if failed := [line for line in found if line["error"]]:
+    plan = planned(quantity, axes if table is None else table, None, shared.listed(at), base)
+    failed = carry_out(plan, place, output, overwrite)
+    if failed.count:
         click.echo(
-            f"{len(failed)} parameter sets failed; the first is row {failed[0]['row']}: {failed[0]['error']}", err=True
+            f"{failed.count} parameter sets failed; the first is row {failed.first_row}: {failed.message}", err=True
         )
-    return 2 if len(failed) == len(found) else 0
+    return 2 if failed.count == plan.size else 0
 
 
 @click.command()

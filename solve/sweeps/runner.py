@@ -1,30 +1,36 @@
-"""Runs a sweep."""
+"""The function `sweep`, and the table that it returns."""
 
-import hashlib
-import json
-import os
-from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import nullcontext
-from itertools import islice
-from typing import Any
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, overload
 
-from derive.errors import CoalbgError, InputError
-from derive.names import check_keys
-from derive.quantity import QUANTITIES, Quantity, find_quantity
-from solve.inputs.numbers import read_whole
+from derive.quantity import Quantity
+from solve.inputs.kinds import Numbers
 from solve.inputs.storage import FilePath
-from solve.models.kernels import described
 from solve.models.model import Model
-from solve.models.options import OPTIONS, merged_options, own_quantities, plain_value
-from solve.reports.progress import progress_bar
-from solve.reports.report import Table, data_frame
-from solve.reports.spreadsheets import csv_text, inert
-from solve.sweeps.executors import dask_cluster, local_processes
-from solve.sweeps.journal import Journal, Lines
-from solve.sweeps.tasks import REQUEST_KEYS, RESULT_COLUMNS, Task, parameter_sets, result_lines, tasks_for
+from solve.reports.report import Table
+from solve.reports.spreadsheets import csv_text
+from solve.sweeps.execution import carry_out, chosen_place
+from solve.sweeps.frames import sweep_frame
+from solve.sweeps.outputs import check_output
+from solve.sweeps.plan import Lines, planned
+from solve.sweeps.sources import Sets, single
 
-_MOST_IN_FLIGHT = 2000
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+# About a screenful in a notebook.
+_LINES_SHOWN = 20
+
+
+class _Line(dict[str, str]):
+    """A parameter such as S0 answers to s0 too, as every other column does to its name in lower case."""
+
+    def __missing__(self, key: str) -> str:
+        for name, cell in self.items():
+            if name.lower() == key:
+                return cell
+        raise KeyError(key)
 
 
 class SweepTable(Sequence[dict[str, str]]):
@@ -36,14 +42,21 @@ class SweepTable(Sequence[dict[str, str]]):
     def __len__(self) -> int:
         return len(self._lines)
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: int) -> dict[str, str]: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> "SweepTable": ...
+
+    def __getitem__(self, index: int | slice) -> "dict[str, str] | SweepTable":
         if isinstance(index, slice):
             return SweepTable(self._header, self._lines[index])
-        return dict(zip(self._header, self._lines[index]))
+        line = dict(zip(self._header, self._lines[index]))
+        return line if all(name == name.lower() for name in line) else _Line(line)
 
-    def to_pandas(self) -> Any:
-        """`value` and `error_estimate` as doubles; parameters stay text."""
-        return data_frame(self._header, self._lines, ("value", "error_estimate")).astype({"row": int})
+    def to_pandas(self) -> "DataFrame":
+        """Numbers become doubles, fractions such as 1/2 too, and their empty cells NaN. Formulas stay text."""
+        return sweep_frame(self._header, self._lines)
 
     def __str__(self) -> str:
         return csv_text([self._header, *self._lines])
@@ -55,52 +68,32 @@ class SweepTable(Sequence[dict[str, str]]):
         )
 
     def _repr_html_(self) -> str:
-        return Table(repr(self)[1:-1], self._header[1:], [line[1:] for line in self._lines[:20]]).html()
-
-
-def _finished(executor: Executor, tasks: dict[int, Task]) -> Iterator[tuple[int, list[tuple[str, ...]]]]:
-    waiting = iter(tasks.items())
-    running: dict[Future[Any], int] = {}
-    try:
-        while True:
-            for row, task in islice(waiting, _MOST_IN_FLIGHT - len(running)):
-                running[executor.submit(result_lines, task)] = row
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future.result()
-    except BrokenExecutor:
-        raise CoalbgError(
-            "a worker died, perhaps for lack of memory; run again to resume, with fewer workers"
-        ) from None
-    finally:
-        for future in running:
-            future.cancel()
+        return Table(repr(self)[1:-1], self._header[1:], [line[1:] for line in self._lines[:_LINES_SHOWN]]).html()
 
 
 def sweep(
     quantity: Quantity | str,
-    sets: Any,
+    sets: Sets,
     *,
     model: Model | None = None,
-    at: Any = None,
+    at: Numbers | None = None,
     output: FilePath | None = None,
     overwrite: bool = False,
     workers: int | None = None,
     executor: Executor | None = None,
     scheduler: str | None = None,
-    **shared: Any,
+    **shared: object,
 ) -> SweepTable:
     """A quantity's average, and its values `at` any points, for many parameter sets.
 
     Args:
         quantity: A `Quantity`, or the name of one.
-        sets: A grid such as {"r": [0, 1], "mu": [0.1, 0.2]}, a list of dicts, a DataFrame, or a CSV file.
+        sets: A grid such as {"r": [0, 1], "mu": [0.1, 0.2]}, a list of dicts, a DataFrame or Series, or a CSV file.
         model: Holds for every set that does not override it.
         at: Frequencies at which to give values too.
-        output: A CSV file for the table. With one, an interrupted sweep resumes.
+        output: A .csv or .tsv file for the table, from which an interrupted sweep resumes; or a pipe, or "-".
         overwrite: Whether to replace an output that holds something else.
-        workers: The number of local processes; by default one for each core.
+        workers: The number of local processes; by default one for each core that this process may use.
         executor: Runs the tasks, in place of local processes.
         scheduler: The address of a Dask cluster, in place of local processes.
         **shared: Arguments of `Model`, and n, digits, method and fixed_frequency, for every set.
@@ -109,54 +102,9 @@ def sweep(
         >>> [line["value"] for line in sweep("identity", {"nu": ["0.25", "1"]}, mu="0.1", digits=6)]
         ['0.500000', '0.200000']
     """
-    check_keys(shared, (*OPTIONS, *REQUEST_KEYS), "sweep", "argument")
-    if sum(x is not None for x in (workers, executor, scheduler)) > 1:
-        raise InputError("workers, an executor and a scheduler exclude each other; keep one")
-    from_file = isinstance(sets, str | os.PathLike)
-    if (
-        from_file
-        and output is not None
-        and os.path.exists(output)
-        and os.path.exists(sets)
-        and os.path.samefile(sets, output)
-    ):
-        raise InputError("the output is the input file; choose another")
-    events = shared.pop("events", None)
-    shared = {key: plain_value(value) for key, value in shared.items() if value is not None}
-    shared = merged_options(
-        model.parameters if model else {},
-        shared | {"events": described(events)},
-    )
-    quantity = find_quantity(quantity, own_quantities(shared.get("quantities", [])))
-    if quantity.name not in QUANTITIES:
-        shared["quantities"] = [quantity.description()]
-    rows = parameter_sets(sets, shared)
-    tasks = dict(
-        enumerate(
-            tasks_for(quantity.name, rows, shared, None if at is None else plain_value(at), not from_file), start=1
-        )
-    )
-
-    columns = list(dict.fromkeys(name for row in rows for name in row.cells))
-    header = ["run", "row", *columns, *RESULT_COLUMNS]
-    run = "run-" + hashlib.sha256(json.dumps([rows, list(tasks.values())], sort_keys=True).encode()).hexdigest()[:12]
-    if scheduler is not None:
-        place: Any = dask_cluster(scheduler)
-    else:
-        place = (
-            nullcontext(executor)
-            if executor
-            else local_processes(None if workers is None else read_whole("workers", workers, 1, 1024))
-        )
-    with place as pool:
-        journal = None if output is None else Journal(output, header, run, overwrite)
-        done = journal.done if journal else {}
-        left = {row: task for row, task in tasks.items() if row not in done}
-        for row, results in progress_bar(_finished(pool, left), "sweeping", total=len(tasks), initial=len(done)):
-            start = [run, str(row), *(rows[row - 1].cells.get(name, "") for name in columns)]
-            done[row] = [[inert(" ".join(cell.split())) for cell in (*start, *result)] for result in results]
-            if journal:
-                journal.append(done[row])
-        if journal:
-            journal.rewrite()
-    return SweepTable(header, [line for row in sorted(done) for line in done[row]])
+    place = chosen_place(single(workers), executor, scheduler)
+    check_output(output, sets)
+    plan = planned(quantity, sets, model, at, shared)
+    found: dict[int, Lines] = {}
+    carry_out(plan, place, output, overwrite, keep=found.__setitem__)
+    return SweepTable(plan.header, [line for row in sorted(found) for line in found[row]])

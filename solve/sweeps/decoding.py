@@ -1,0 +1,77 @@
+"""A text file in any encoding that people save, read without holding it in memory."""
+
+import codecs
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from tempfile import SpooledTemporaryFile
+from typing import IO
+
+from derive.errors import InputError
+from derive.notices import warn
+from solve.inputs.storage import MAX_FILE_BYTES, FilePath
+
+# What is read at once, and the most that a temporary file keeps in memory. Small tables never touch the disk.
+CHUNK_BYTES = 2**20
+# Each mark of UTF-32 comes before the one of UTF-16 that it may start with.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Half the bytes of Latin text in UTF-16 are zero, and none in UTF-8.
+_ZEROS_IN_UTF16 = 1 / 4
+
+
+def _chunks(path: FilePath) -> Iterator[bytes]:
+    size = 0
+    try:
+        with open(path, "rb") as file:
+            while chunk := file.read(CHUNK_BYTES):
+                size += len(chunk)
+                if size > MAX_FILE_BYTES:
+                    raise InputError(f"{path} is larger than {MAX_FILE_BYTES // 10**6} MB; split it")
+                yield chunk
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+
+
+def _likely_encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    if start.count(0) > len(start) * _ZEROS_IN_UTF16:
+        return "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+    return "utf-8"
+
+
+def _check_text(text: IO[str], path: FilePath) -> None:
+    text.seek(0)
+    while chunk := text.read(CHUNK_BYTES):
+        if "\0" in chunk:
+            raise InputError(f"{path} is not a text file; save it as CSV in UTF-8")
+
+
+@contextmanager
+def opened_text(path: FilePath) -> Iterator[IO[str]]:
+    """A copy that can be read many times, even if `path` is a pipe."""
+    with SpooledTemporaryFile(CHUNK_BYTES) as copy:
+        for chunk in _chunks(path):
+            copy.write(chunk)
+        copy.seek(0)
+        text = io.TextIOWrapper(copy, _likely_encoding(copy.read(CHUNK_BYTES)))
+        try:
+            _check_text(text, path)
+        except UnicodeDecodeError:
+            # Numbers read the same in every code page; only names can come out wrong.
+            text = io.TextIOWrapper(text.detach(), "cp1252", errors="replace")
+            _check_text(text, path)
+            warn(f"{path} is not UTF-8, and was read as Windows-1252; save it as UTF-8 if names look wrong")
+        yield text
+
+
+def lines_of(text: IO[str]) -> Iterator[str]:
+    """From the start, without a byte-order mark or the end-of-file mark of DOS."""
+    text.seek(0)
+    return (line.lstrip("\ufeff").rstrip("\x1a") for line in text)
