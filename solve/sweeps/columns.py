@@ -67,7 +67,7 @@ def names_parameter(heading: str, used: Collection[str]) -> bool:
     """Whether a cell looks like the heading of a parameter, ours or another program's."""
     name = normal_name(heading).lower()
     ours = name in OPTION_COLUMNS or name in map(str.lower, used) or _CONVERSION_RATE.fullmatch(name)
-    return bool(ours or foreign_advice(heading))
+    return bool(ours or _foreign_advice(heading))
 
 
 def columns_of(source: Source, shared: Options) -> dict[str, Column]:

@@ -3,7 +3,7 @@
 import codecs
 import io
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack
 from tempfile import SpooledTemporaryFile
 from typing import IO
 
@@ -53,10 +53,10 @@ def _check_text(text: IO[str], path: FilePath) -> None:
             raise InputError(f"{path} is not a text file; save it as CSV in UTF-8")
 
 
-@contextmanager
-def opened_text(path: FilePath) -> Iterator[IO[str]]:
+def opened_text(path: FilePath) -> IO[str]:
     """A copy that can be read many times, even if `path` is a pipe."""
-    with SpooledTemporaryFile(CHUNK_BYTES) as copy:
+    with ExitStack() as on_failure:
+        copy = on_failure.enter_context(SpooledTemporaryFile(CHUNK_BYTES))
         for chunk in _chunks(path):
             copy.write(chunk)
         copy.seek(0)
@@ -68,7 +68,8 @@ def opened_text(path: FilePath) -> Iterator[IO[str]]:
             text = io.TextIOWrapper(text.detach(), "cp1252", errors="replace")
             _check_text(text, path)
             warn(f"{path} is not UTF-8, and was read as Windows-1252; save it as UTF-8 if names look wrong")
-        yield text
+        on_failure.pop_all()
+    return text
 
 
 def lines_of(text: IO[str]) -> Iterator[str]:

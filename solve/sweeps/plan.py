@@ -17,7 +17,7 @@ from solve.models.kernels import described
 from solve.models.model import Model
 from solve.models.options import OPTIONS, merged_options, own_quantities
 from solve.reports.spreadsheets import inert
-from solve.sweeps.cells import is_missing, label_text, with_decimal_points
+from solve.sweeps.cells import is_missing, label_text, ungrouped, with_decimal_points
 from solve.sweeps.columns import REQUEST_KEYS, RESULT_COLUMNS, Column, Role, columns_of, shared_names
 from solve.sweeps.rows import Source
 from solve.sweeps.sources import Sets, plain, single, source_of
@@ -117,7 +117,7 @@ def _understood(cell: str, column: Column) -> str:
     if is_missing(cell):
         return ""
     # Where colons separate the fitnesses, a comma can only be a decimal mark.
-    return with_decimal_points(cell) if column.name == "fitness" and ":" in cell else cell
+    return with_decimal_points(cell) if column.name == "fitness" and ":" in cell else ungrouped(cell)
 
 
 def _wanted_rows(source: Source) -> bytes:

@@ -11,7 +11,7 @@ from typing import IO
 
 from derive.errors import InputError
 from solve.inputs.storage import FilePath
-from solve.sweeps.cells import heading_name, is_missing, is_summary, with_decimal_points
+from solve.sweeps.cells import heading_name, is_decoration, is_summary, with_decimal_points
 from solve.sweeps.columns import LIST_COLUMNS, NAMING_LABELS, TEXT_COLUMNS
 from solve.sweeps.decoding import CHUNK_BYTES, lines_of, opened_text
 from solve.sweeps.layout import SPACES, Layout, Row, find_layout, split_rows
@@ -124,4 +124,4 @@ class _RowReader:
         titles = [next(filter(None, row)), *(row[i] for i in self._naming)]
         summary = next(filter(is_summary, titles), "")
         cells = {heading: cell for heading, cell in zip(self.headings, row) if heading}
-        return ParameterSet(cells, fault, bool(summary) or all(map(is_missing, cells.values())), summary)
+        return ParameterSet(cells, fault, bool(summary) or is_decoration(cells.values()), summary)

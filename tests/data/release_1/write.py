@@ -62,3 +62,7 @@ commands = {
 }
 for name, words in commands.items():
     assert run([*words, "--output", str(folder / name)]) == 0
+
+awkward = folder / "awkward.csv"
+awkward.write_text("Name,S0,NU,r\nx;=1+1;,0,0.25,1\nb,0,1,NA\nc,0,2.25,0\nTotal,0,3.5,1\n")
+solve.sweep("identity", awkward, mu=1, s="S0*p", digits=3, output=folder / "sweep_awkward.tsv")
