@@ -55,6 +55,8 @@ def is_summary(cell: str) -> bool:
 
 def is_decoration(cells: Collection[str]) -> bool:
     """Whether a row is empty, a rule, or units in brackets. One cell in brackets may be a formula, but not all."""
+    if any(map(is_numeral, cells)):
+        return False
     filled = [cell for cell in cells if not is_missing(cell)]
     return all(_RULE.fullmatch(x) or (len(filled) > 1 and _UNIT.fullmatch(x)) for x in filled)
 

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from derive.errors import CoalbgError, InputError
@@ -21,7 +21,7 @@ _FIRST_NOTE_SECONDS = 5
 # A batch queue may take hours to supply workers, so the sweep waits, and shows this often that it does.
 _NEXT_NOTE_SECONDS = 300
 # These log tracebacks when a scheduler goes away, which the sweep reports in one line.
-_CLIENT_LOGGERS = ("distributed.client", "distributed.batched")
+_CLIENT_LOGGERS = ("distributed.client", "distributed.batched", "tornado.application")
 
 
 class _Lookout:
@@ -81,6 +81,11 @@ def dask_cluster(address: str) -> Iterator[Workers]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
         raise InputError(f"no Dask scheduler answers at {quoted(address)}; start one, or check the address") from None
-    with _quiet_client(), client:
-        lookout = _Lookout(client, address)
-        yield Workers(client.get_executor(pure=False), lookout.look, lookout.stopped)
+    lookout = _Lookout(client, address)
+    with _quiet_client():
+        try:
+            yield Workers(client.get_executor(pure=False), lookout.look, lookout.stopped)
+        finally:
+            # Taking leave of a scheduler that has gone can fail in many ways, none of which matters now.
+            with suppress(Exception):
+                client.close()

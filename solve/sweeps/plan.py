@@ -28,7 +28,7 @@ _OTHER_ARGUMENTS = ("quantity", "sets", "model", "at", "output", "overwrite", "w
 # Hexadecimal digits: two requests share a fingerprint once in 10^14.
 _FINGERPRINT_LENGTH = 12
 # JSON is several times faster on many rows at once, and this many do not show in memory.
-_ROWS_HASHED_AT_ONCE = 500
+_ROWS_HASHED_AT_ONCE = 100
 
 
 class Job(NamedTuple):

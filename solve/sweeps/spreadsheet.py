@@ -7,7 +7,7 @@ import weakref
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from tempfile import SpooledTemporaryFile
-from typing import IO
+from typing import IO, Generic, TypeVar
 
 from derive.errors import InputError
 from solve.inputs.storage import FilePath
@@ -24,13 +24,14 @@ _SEVERAL_ARGUMENTS = re.compile("min|max|piecewise", re.IGNORECASE)
 # Put after the last line. If it does not come back as a row, an open quote has swallowed it.
 _END = "\N{SYMBOL FOR END OF TEXT}"
 # Enough rows to make a read cheap, and too few to show in memory.
-_ROWS_IN_BATCH = 500
+_ROWS_IN_BATCH = 100
+Item = TypeVar("Item")
 
 
-class _StoredRows:
+class _Stored(Generic[Item]):
     """Rows in a temporary file, which stay as they are if the input is edited while the sweep runs."""
 
-    def __init__(self, rows: Iterator[Row]) -> None:
+    def __init__(self, rows: Iterator[Item]) -> None:
         self._file = SpooledTemporaryFile(CHUNK_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._starts: list[int] = []
@@ -42,7 +43,7 @@ class _StoredRows:
     def __bool__(self) -> bool:
         return bool(self._starts)
 
-    def __iter__(self) -> Iterator[Row]:
+    def __iter__(self) -> Iterator[Item]:
         for start in self._starts:
             self._file.seek(start)
             yield from pickle.load(self._file)
@@ -56,18 +57,19 @@ def read_spreadsheet(path: FilePath, names_parameter: Callable[[str], bool]) -> 
                 raise InputError(
                     f"{path} has no header that names a parameter; start it with one such as mu1,mu2,s,r,nu"
                 )
-            rows = _StoredRows(_body(text, layout, path))
+            rows = _Stored(_body(text, layout, path))
+        reader = _RowReader(layout, rows)
+        sets = _Stored(map(reader.parameter_set, rows))
     except OSError as error:
         raise InputError(
             f"cannot make a temporary copy of {path}: {error.strerror}; free some space, or set TMPDIR"
         ) from None
-    if not rows:
+    if not sets:
         raise InputError(f"{path} has a header but no rows; add a parameter set")
-    reader = _RowReader(layout, rows)
     headings = list(filter(None, reader.headings))
     if repeated := [heading for heading in headings if headings.count(heading) > 1]:
         raise InputError(f"{path} has two columns named {repeated[0]}; keep one")
-    return Source(headings, lambda: map(reader.parameter_set, rows), is_file=True)
+    return Source(headings, lambda: iter(sets), is_file=True)
 
 
 def _body(text: IO[str], layout: Layout, path: FilePath) -> Iterator[Row]:

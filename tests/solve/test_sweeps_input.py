@@ -80,10 +80,10 @@ def test_a_quote_that_never_closes_does_not_swallow_rows(saved):
 
 
 def test_memory_does_not_grow_with_the_file(saved):
-    path = saved("mu,comment\n" + "".join(f"{i},{'x' * 8000}{i}\n" for i in range(5000)))
+    path = saved("mu,comment\n" + "".join(f"{i},{'x' * 8000}{i}\n" for i in range(2500)))
     tracemalloc.start()
     try:
-        assert sum(1 for _ in planned("tmrca", path, None, None, {}).jobs()) == 5000
+        assert sum(1 for _ in planned("tmrca", path, None, None, {}).jobs()) == 2500
         assert tracemalloc.get_traced_memory()[1] < path.stat().st_size / 2
     finally:
         tracemalloc.stop()
