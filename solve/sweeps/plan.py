@@ -99,9 +99,9 @@ def planned(
 
 
 def _shared_options(model: Model | None, keywords: Mapping[str, object]) -> dict[str, Plain]:
-    given = {key: plain(single(x)) for key, x in keywords.items() if x is not None and key != "events"}
-    shared = merged_options(model.parameters if model else {}, given | {"events": described(keywords.get("events"))})
     known = (*OPTIONS, *REQUEST_KEYS)
+    given = {key: _plain_option(key, value) for key, value in keywords.items() if key in known and value is not None}
+    shared = merged_options(model.parameters if model else {}, given)
     for key in keywords:
         if key not in known:
             advice = advice_for(key, (*known, *_OTHER_ARGUMENTS))
@@ -109,6 +109,14 @@ def _shared_options(model: Model | None, keywords: Mapping[str, object]) -> dict
                 advice = f"give a formula's names as parameters={{{key!r}: ...}}"
             raise UnknownKeyword(f"sweep: unknown argument {quoted(key)}; {advice}")
     return shared
+
+
+def _plain_option(key: str, value: object) -> Plain:
+    if key == "events":
+        return described(value)
+    if key == "parameters" and hasattr(value, "items"):
+        return {str(name): plain(single(x)) for name, x in value.items()}
+    return plain(single(value))
 
 
 def _understood(cell: str, column: Column) -> str:

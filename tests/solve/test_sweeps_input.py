@@ -162,6 +162,10 @@ def test_objects_of_pandas_and_numpy(identities, sets):
     assert values(identities(sets, mu=np.array([1.0]), s=pd.Series([0]))) == HALF_AND_FIFTH
 
 
+def test_shared_parameters_may_be_a_series():
+    assert options({"r": [0]}, s="a*p", parameters=pd.Series({"a": 2}))[0]["parameters"] == {"a": "2"}
+
+
 def test_numbers_reach_pandas_as_numbers(identities):
     sets = [{"r": r, "s": s, "id": "007"} for r, s in (("2", "-1/2"), ("1/2", -3), ("oops", 0), ("NA", "1e-2"))]
     frame = identities(sets, nu=1, at=pd.Series(["1/4"])).to_pandas()
