@@ -15,6 +15,7 @@ from derive.lineages import count_states
 from derive.model.events import MoranModel, moran
 from derive.model.finite import FiniteGenerator
 from derive.model.limit import LimitGenerator, Operator
+from derive.names import suggests_keywords
 from derive.quantity import Quantity, find_quantity
 from derive.symbols import Formula
 from derive.syntax import quoted
@@ -51,6 +52,7 @@ class Derivation:
         QQ:  0 = 1 - f_QQ/(2*q) + (mu1*p/q + r*p)*(f_PQ - f_QQ)
     """
 
+    @suggests_keywords
     def __init__(self, events: MoranModel | None = None, *, quantity: Quantity | str = "identity", n: int = 2) -> None:
         self.events = moran() if events is None else events
         if not isinstance(self.events, MoranModel):
@@ -114,6 +116,7 @@ class Derivation:
         """The structured coalescent at fixed frequencies."""
         return FixedFrequency(self.limit, self._quantity, self.n)
 
+    @suggests_keywords
     def series(self, end: int = 0, *, order: int = 2, values: Mapping[str, Formula] | None = None) -> EndSeries:
         """The Frobenius analysis at p = 0 or p = 1, for two backgrounds.
 

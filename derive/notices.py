@@ -20,6 +20,10 @@ class Notice(NamedTuple):
     message: str
     category: type[Warning]
 
+    def __str__(self) -> str:
+        """As a command prints it."""
+        return f"{'Hint' if issubclass(self.category, UnscaledRatesWarning) else 'Note'}: {self.message}"
+
 
 _collected: ContextVar[list[Notice] | None] = ContextVar("collected", default=None)
 

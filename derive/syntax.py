@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from derive.errors import InputError, UnknownNameError, UnreadableError
-from derive.spelling import KEYWORD_PREFIX, respelled
+from derive.spelling import KEYWORD_PREFIX, respelled, words_in
 
 MAX_LENGTH = 2000
 MAX_NESTING = 100
@@ -177,7 +177,7 @@ class _FormulaReader:
             raise UnreadableError(
                 f"{name} has no argument in {quoted(self.typed)}; put it in brackets, as in {name}(p)"
             )
-        allowed = ", ".join(x for x in self.names if "_prime" not in x) or "finite numbers"
+        allowed = ", ".join(_without_primes(self.names)) or "finite numbers"
         raise UnknownNameError(f"unknown name {quoted(name)} in {quoted(self.typed)}; use only {allowed}", name)
 
     def call(self, name: str, operands: list[ast.expr], depth: int) -> Node:
@@ -185,7 +185,7 @@ class _FormulaReader:
             return self.piecewise(operands, depth)
         known = (*SMOOTH_FUNCTIONS, "abs", "min", "max", "Piecewise", *self.functions)
         if name not in known:
-            listed = ", ".join(x for x in known if "_prime" not in x)
+            listed = ", ".join(_without_primes(known))
             raise UnknownNameError(f"unknown function {quoted(name)}; use one of {listed}", name)
         values = [self.value(operand, depth) for operand in operands]
         if name in self.functions:
@@ -231,6 +231,11 @@ class _FormulaReader:
         raise InputError(f"{quoted(self.text(tree))} is not a condition; compare with <, <=, >, >=, == or !=")
 
 
+def _without_primes(names: Collection[str]) -> list[str]:
+    """A claim's f' is spelled f_prime for the parser alone."""
+    return [name for name in names if name.partition("_prime")[0] not in set(names) - {name}]
+
+
 def _comparison(op: ast.cmpop, left: Node, right: Node) -> Node:
     if isinstance(op, ast.Eq):
         return Node("and", (Node("at_most", (left, right)), Node("at_most", (right, left))))
@@ -238,3 +243,10 @@ def _comparison(op: ast.cmpop, left: Node, right: Node) -> Node:
         return Node("or", (Node("less", (left, right)), Node("less", (right, left))))
     kind = "less" if isinstance(op, ast.Lt | ast.Gt) else "at_most"
     return Node(kind, (left, right) if isinstance(op, ast.Lt | ast.LtE) else (right, left))
+
+
+def spelled_out(text: str) -> str:
+    """A formula that has been read, in Python's own spelling."""
+    functions = {*SMOOTH_FUNCTIONS, *_ALIASES, *_ALIASES.values()}
+    words = respelled(text, {"p", "q", *words_in(text)} - functions - {"pq", "qp"}).split()
+    return re.sub(r"(?<!\w) | (?!\w)", "", " ".join(_ALIASES.get(word, word) for word in words))

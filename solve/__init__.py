@@ -11,9 +11,9 @@ if TYPE_CHECKING:
     from derive.quantity import Quantity
     from solve.finite.chains import moran_chain, wright_fisher
     from solve.generation.module import generate
+    from solve.loading import load
     from solve.models.model import Model
     from solve.quantities import expectation, identity, length, sfs, tmrca
-    from solve.results.archive import load
     from solve.results.distribution import distribution
     from solve.results.profile import scan
     from solve.results.result import Result
@@ -54,7 +54,7 @@ __getattr__ = _lazy_exports(
         "Result": "solve.results.result",
         "distribution": "solve.results.distribution",
         "generate": "solve.generation.module",
-        "load": "solve.results.archive",
+        "load": "solve.loading",
         "scan": "solve.results.profile",
         "sweep": "solve.sweeps.runner",
         "verify": "solve.verification.verdicts",

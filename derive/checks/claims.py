@@ -20,6 +20,7 @@ from derive.display import as_text
 from derive.display.forms import Form, giving_way
 from derive.errors import InputError
 from derive.lineages import State
+from derive.names import suggests_keywords
 from derive.symbols import Formula, fitnesses, lineage_counts, p, substitute
 from derive.syntax import quoted
 
@@ -198,6 +199,7 @@ class _Claim:
         return self.verdict(paired(claimed, derived, self.m, scalable=True), boundary.written(end, state))
 
 
+@suggests_keywords
 def check(
     kind: str,
     formula: Claimed,

@@ -1,8 +1,6 @@
 """A Moran model as data: its events, their rates, and how the rates scale with N."""
 
-import keyword
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,13 +14,13 @@ from derive.display.arrange import arranged
 from derive.display.forms import Name, unused_name
 from derive.errors import InputError
 from derive.lineages import MAX_BACKGROUNDS
+from derive.names import suggests_keywords
+from derive.spelling import is_plain_name, words_in
 from derive.symbols import Formula, N, background_name, exact, fitnesses, frequencies, mutation_rate, r, read_formula
 from derive.syntax import SMOOTH_FUNCTIONS, quoted
 
 VARIANTS = ("paper", "without-replacement", "separate-mutation", "gene-conversion")
 _RESERVED = {"nu", "s", "t", "time", "f", "pi", "log_p", "log_q", *(f"n{i}" for i in range(1, 10)), *SMOOTH_FUNCTIONS}
-# A name in a formula that is neither called, nor the exponent of a number such as 1e5.
-_UNCALLED_NAME = re.compile(r"(?<![\w.])[^\W\d_]\w*\b(?!\s*\()")
 # The highest power of N in a scaling, and its highest root. Both lengthen the expansion of every rate in 1/N.
 _MAX_SCALING_POWER = 4
 
@@ -188,6 +186,8 @@ class MoranModel(Stage):
     def _index(self, event: Event, background: int | str) -> int:
         if self.backgrounds == 2 and background in ("P", "Q"):
             return "PQ".index(str(background))
+        if isinstance(background, str) and re.fullmatch("[0-9]", background):
+            background = int(background)
         if type(background) is not int or not 0 <= background < self.backgrounds:
             raise InputError(
                 f"event {quoted(event.name)} names the background {quoted(background)}; "
@@ -225,19 +225,18 @@ class MoranModel(Stage):
 
 
 def _read_rate(text: str, functions: Mapping[str, sp.Expr]) -> sp.Expr:
-    """Every name that the text does not call is a symbol."""
-    words = _UNCALLED_NAME.findall(unicodedata.normalize("NFKC", text))
-    if "lambda" in words:
-        # Python's parser would only say that the text cannot be read.
-        _check_name("lambda")
-    names = {word: sp.Symbol(word) for word in words} | dict(functions)
+    """Every word but a function's name is a symbol."""
+    names = {word: sp.Symbol(word) for word in words_in(text) if not _is_called(word, text)} | dict(functions)
     return read_formula(text, names, {name: s.func for name, s in functions.items()})
 
 
+def _is_called(word: str, text: str) -> bool:
+    """Before a bracket, a short name such as g or p is a factor, and a word such as exp or gamma a function."""
+    return len(word.rstrip("0123456789_")) > 1 and re.search(rf"\b{word}\s*\(", text) is not None and word[:2] != "mu"
+
+
 def _check_name(name: str) -> None:
-    """A parameter's name must come back unchanged from a formula as text, which Python's parser reads."""
-    plain = name.isidentifier() and _UNCALLED_NAME.fullmatch(name) and unicodedata.is_normalized("NFKC", name)
-    if not plain or name in _RESERVED or keyword.iskeyword(name):
+    if not is_plain_name(name) or name in _RESERVED:
         raise InputError(f"{quoted(name)} cannot name a parameter; use another plain name")
 
 
@@ -274,6 +273,7 @@ def birth_events(m: int, *, replacement: bool = True, mutation: bool = True) -> 
                 yield Event(name=name, rate=N * x[parent] * one_gene * inherits, dies=parent, born=born)
 
 
+@suggests_keywords
 def moran(backgrounds: int = 2, variant: str = "paper") -> MoranModel:
     """The Moran model of Definition 2.1 for any number of backgrounds, or one of its variants.
 

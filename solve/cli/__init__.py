@@ -4,11 +4,13 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
 
 import click
 
 from derive.errors import CoalbgError, InputError
+from derive.names import foreign_advice
+from derive.notices import Notice
 from derive.version import __version__
 from solve.cli import batch, quantities, symbolic
 
@@ -31,22 +33,35 @@ for module in (quantities, symbolic, batch):
         command.add_command(subcommand)
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    click.echo(f"Note: {message}", err=True)
+def _show_warning(shown: set[str], message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+    """Each once, however many models a command builds."""
+    if (line := str(Notice(str(message), category))) not in shown:
+        shown.add(line)
+        click.echo(line, err=True)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _usage_message(error: click.ClickException) -> str:
+    if isinstance(error, click.NoSuchOption) and (advice := foreign_advice(error.option_name.lstrip("-"), _flag)):
+        return f"no such option {error.option_name}; {advice}"
+    return f"{error.format_message()} See --help."
 
 
 def run(arguments: Sequence[str] | None = None) -> int:
     """The exit status, with any error as one line on standard error."""
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_warning, set())
             warnings.simplefilter("ignore", DeprecationWarning)
             return int(command.main(arguments, prog_name="coalbg", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message(), err=True)
         return 2
     except click.ClickException as error:
-        message, status = f"{error.format_message()} See --help.", 2
+        message, status = _usage_message(error), 2
     except CoalbgError as error:
         message, status = str(error), 2 if isinstance(error, InputError) else 1
     except MemoryError:

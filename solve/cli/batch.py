@@ -6,6 +6,8 @@ import click
 
 from derive.errors import InputError
 from solve.cli import options as shared
+from solve.cli.output import check_destinations
+from solve.inputs.storage import STANDARD_OUTPUT
 
 if TYPE_CHECKING:
     from solve.inputs.kinds import Plain
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
 @shared.at_option
 @shared.digits_option(12)
 @shared.fixed_option
+@click.option("--method", type=shared.METHOD, help=shared.METHOD_HELP)
 @click.option("--output", metavar="FILE", help="A .csv or .tsv file, which running again resumes; a pipe; or -.")
 @click.option("--overwrite", is_flag=True, help="Replace the output, whatever it holds.")
 @click.option("--workers", type=int, help="Local processes.  [default: one for each core]")
@@ -51,14 +54,13 @@ def sweep(
     from solve.models.files import model_options
     from solve.models.options import merged_options
     from solve.sweeps.execution import carry_out, chosen_place
-    from solve.sweeps.outputs import STANDARD_OUTPUT, check_output, is_stream
+    from solve.sweeps.outputs import check_output
     from solve.sweeps.plan import planned
 
     if bool(grid) == (table is not None):
         raise InputError("give the parameter sets once: as --grid NAME=LIST, or as --input FILE")
     output, path = STANDARD_OUTPUT if output is None else output, options["model_file"]
-    if not is_stream(output):
-        shared.check_destinations(output, inputs=(table, path))
+    check_destinations(output, inputs=(table, path))
     check_output(output, table)
     place = chosen_place(workers, None, scheduler)
     base = merged_options({} if path is None else model_options(path), shared.given_options(options))

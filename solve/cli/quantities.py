@@ -1,26 +1,43 @@
 """The commands that compute a quantity."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 from derive.errors import InputError
 from derive.quantity import Quantity
 from solve.cli import options as shared
-from solve.reports.report import report_of
+from solve.cli.output import check_destinations, chosen_format, emit
+from solve.inputs.storage import STANDARD_OUTPUT
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from solve.inputs.kinds import Plain
+    from solve.reports.report import ShownByReport
+    from solve.results.result import Result
 
 
 class Destination:
     """Takes the options that say where a report goes."""
 
-    def __init__(self, options: dict[str, Any]) -> None:
+    def __init__(self, options: "dict[str, Plain]") -> None:
         self.output, self.plot = options.pop("output"), options.pop("plot")
-        self.layout = shared.chosen_format(options.pop("layout"), self.output, "table", "json", "csv")
-        shared.check_destinations(self.output, self.plot, inputs=(options["model_file"],))
+        self.layout = chosen_format(options.pop("layout"), self.output, *shared.REPORT_FORMATS)
+        check_destinations(self.output, self.plot, inputs=(options["model_file"],))
+        if self.plot is not None:
+            from solve.reports.figures import image_format
 
-    def send(self, text: str, plot: Callable[[Any], Any]) -> None:
-        shared.emit(text, self.output)
+            image_format(self.plot)
+
+    def show(self, shown: "ShownByReport", plot: Callable[["Axes"], "Axes"], *arguments: object) -> None:
+        from solve.reports.report import report_of
+
+        self.send(report_of(shown, *arguments).render(self.layout), plot)
+
+    def send(self, text: str, plot: Callable[["Axes"], "Axes"]) -> None:
+        emit(text, self.output)
         if self.plot is not None:
             from solve.reports.figures import new_figure, save_figure
 
@@ -28,7 +45,7 @@ class Destination:
 
 
 def _report(
-    quantity: Quantity | str, options: dict[str, Any], further: Callable[[Any], list[Any]] = lambda _: []
+    quantity: Quantity | str, options: "dict[str, Plain]", further: Callable[["Result"], list["Result"]] = lambda _: []
 ) -> None:
     from solve.quantities import expectation
     from solve.results.result import values_of
@@ -43,7 +60,7 @@ def _report(
     others, report = further(result), tabulated(values_of(result), at, by_types, with_density=True)
     for other in others:
         report = extended(report, values_of(other), at, by_types)
-    if destination.output and destination.layout == "json":
+    if destination.output not in (None, STANDARD_OUTPUT) and destination.layout == "json":
         destination.send(saved_json(values_of(result), report), result.plot)
     else:
         destination.send(report.render(destination.layout), result.plot)
@@ -72,7 +89,7 @@ _spread = shared.together(
 )
 
 
-def _time_report(quantity: Quantity | str, options: dict[str, Any]) -> None:
+def _time_report(quantity: Quantity | str, options: "dict[str, Plain]") -> None:
     variance, orders = options.pop("variance"), range(2, options.pop("moments") + 1)
     _report(
         quantity,
@@ -85,7 +102,7 @@ def _time_report(quantity: Quantity | str, options: dict[str, Any]) -> None:
 @_common
 @shared.nu_option
 @shared.method_option
-def identity(**options: Any) -> None:
+def identity(**options: "Plain") -> None:
     """The probability that the sample is identical at the neutral locus.
 
     \b
@@ -98,7 +115,7 @@ def identity(**options: Any) -> None:
 @click.command()
 @_common
 @_spread
-def tmrca(**options: Any) -> None:
+def tmrca(**options: "Plain") -> None:
     """The mean time to the most recent common ancestor.
 
     \b
@@ -111,7 +128,7 @@ def tmrca(**options: Any) -> None:
 @click.command()
 @_common
 @_spread
-def length(**options: Any) -> None:
+def length(**options: "Plain") -> None:
     """The mean total branch length.
 
     \b
@@ -128,7 +145,7 @@ def length(**options: Any) -> None:
 @_common
 @shared.nu_option
 @_spread
-def expectation(quantity: str | None, reward: str | None, killing: str | None, **options: Any) -> None:
+def expectation(quantity: str | None, reward: str | None, killing: str | None, **options: "Plain") -> None:
     """A quantity of your own: one that the model file names, or one given by its reward or killing rate.
 
     \b
@@ -147,7 +164,7 @@ def expectation(quantity: str | None, reward: str | None, killing: str | None, *
 @_common
 @click.option("--folded", is_flag=True, help="Also the folded spectrum.")
 @click.option("--nu", metavar="X", help="Neutral mutation rate: adds diversity, segregating sites and Tajima's D.")
-def sfs(folded: bool, **options: Any) -> None:
+def sfs(folded: bool, **options: "Plain") -> None:
     """The mean length of the branches above 1 ... n-1 genes.
 
     \b
@@ -157,7 +174,7 @@ def sfs(folded: bool, **options: Any) -> None:
 
     from solve.models.model import neutral_rate
 
-    def further(result: Any) -> list[Any]:
+    def further(result: "Result") -> list["Result"]:
         results = [result.folded] if folded else []
         if "nu" in result.model.parameters:
             results += [result.diversity(), result.segregating_sites()]
@@ -179,7 +196,7 @@ def sfs(folded: bool, **options: Any) -> None:
 @shared.digits_option(8)
 @shared.fixed_option
 @shared.report_options
-def distribution(times: str | None, quantiles: str | None, at: str | None, **options: Any) -> None:
+def distribution(times: str | None, quantiles: str | None, at: str | None, **options: "Plain") -> None:
     """The distribution of the time to the common ancestor.
 
     \b
@@ -191,9 +208,7 @@ def distribution(times: str | None, quantiles: str | None, at: str | None, **opt
     destination = Destination(options)
     asked = {key: options.pop(key) for key in ("n", "state", "digits", "fixed_frequency")}
     law = module.distribution(shared.model_from(options), p=at, **asked)
-    destination.send(
-        report_of(law, shared.listed(times), shared.listed(quantiles)).render(destination.layout), law.plot
-    )
+    destination.show(law, law.plot, shared.listed(times), shared.listed(quantiles))
 
 
 @click.command()
@@ -211,7 +226,7 @@ def distribution(times: str | None, quantiles: str | None, at: str | None, **opt
 @shared.digits_option(12)
 @click.option("--fixed-frequency", metavar="P", help="For the comparison.  [default: where it settles without drift]")
 @shared.report_options
-def scan(quantity: str, rates: str, **options: Any) -> None:
+def scan(quantity: str, rates: str, **options: "Plain") -> None:
     """A quantity along the chromosome, beside its value at a fixed frequency.
 
     \b
@@ -223,7 +238,7 @@ def scan(quantity: str, rates: str, **options: Any) -> None:
     destination = Destination(options)
     asked = {key: options.pop(key) for key in ("n", "statistic", "state", "digits", "fixed_frequency")}
     found = profile.scan(quantity, shared.model_from(options), shared.listed(rates), **asked)
-    destination.send(report_of(found).render(destination.layout), found.plot)
+    destination.show(found, found.plot)
 
 
 _finite = shared.together(
@@ -237,18 +252,18 @@ _finite = shared.together(
 )
 
 
-def _finite_report(name: str, options: dict[str, Any], **asked: Any) -> None:
+def _finite_report(name: str, options: "dict[str, Plain]", **asked: object) -> None:
     from solve.finite import chains
 
     destination, at = Destination(options), shared.listed(options.pop("at"))
     asked |= {key: options.pop(key) for key in ("size", "digits")}
     found = getattr(chains, name)(shared.model_from(options), **asked)
-    destination.send(report_of(found, at).render(destination.layout), found.plot)
+    destination.show(found, found.plot, at)
 
 
 @click.command("wright-fisher")
 @_finite
-def wright_fisher(**options: Any) -> None:
+def wright_fisher(**options: "Plain") -> None:
     """The identities in a finite Wright-Fisher population: (1)-(2).
 
     \b
@@ -262,7 +277,7 @@ def wright_fisher(**options: Any) -> None:
 @click.argument("quantity", default="identity")
 @_finite
 @shared.n_option
-def moran(quantity: str, n: str, **options: Any) -> None:
+def moran(quantity: str, n: str, **options: "Plain") -> None:
     """A quantity in the exact Moran chain.
 
     \b

@@ -1,11 +1,18 @@
 """The commands that derive, verify and generate."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 from solve.cli import options as shared
+from solve.cli.output import check_destinations, chosen_format, emit
+
+if TYPE_CHECKING:
+    from derive import Derivation, MoranModel
+    from derive.display import Stage
+    from solve.inputs.kinds import Options, Plain
+    from solve.models.model import Model
 
 _STAGES = (
     "events",
@@ -26,7 +33,7 @@ _STAGES = (
 _PARTIAL = {"backgrounds", "events", "mu", "mu1", "mu2", "s", "r", "nu", "parameters"}
 
 
-def _structure(options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+def _structure(options: "dict[str, Plain]") -> "tuple[Model | MoranModel, dict[str, Plain]]":
     """A whole model, or else just its events; and values for the other parameters that were given."""
     from derive import moran
     from derive.lineages import MAX_BACKGROUNDS
@@ -49,7 +56,7 @@ def _structure(options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     return model, nu
 
 
-def _stages(derivation: Any, names: tuple[str, ...], order: int, values: dict[str, Any]) -> Iterator[Any]:
+def _stages(derivation: "Derivation", names: tuple[str, ...], order: int, values: "Options") -> Iterator["Stage"]:
     for name in names:
         if name == "series":
             yield from (derivation.series(end, order=order, values=values) for end in (0, 1))
@@ -78,7 +85,7 @@ def derive(
     scale: tuple[str, ...],
     layout: str | None,
     output: str | None,
-    **options: Any,
+    **options: "Plain",
 ) -> None:
     """Each stage, from the Moran events to the boundary conditions.
 
@@ -94,10 +101,12 @@ def derive(
     from derive.quantity import find_quantity
     from solve.models.model import events_in, specification_of, symbolic_values
 
-    shared.check_destinations(output, inputs=(options["model_file"],))
+    check_destinations(output, inputs=(options["model_file"],))
     source, values = _structure(options)
     model = None if isinstance(source, MoranModel) else source
-    events = (source if model is None else events_in(model)).with_events(scaling=shared.assignments(scale, "--scale"))
+    events = (source if isinstance(source, MoranModel) else events_in(source)).with_events(
+        scaling=shared.assignments(scale, "--scale")
+    )
     own = {} if model is None else specification_of(model).quantities
     derivation, m = Derivation(events, quantity=find_quantity(quantity, own), n=n), events.backgrounds
     skipped = {"fixed", "code", *([] if correction else ["correction"])}
@@ -116,10 +125,10 @@ def derive(
         *([Notes("This model", notes)] if notes else []),
         *_stages(derivation, tuple(dict.fromkeys(names)), order, values),
     ]
-    if shared.chosen_format(layout, output, "text", "latex") == "latex":
-        shared.emit(latex_document("\n".join(stage.latex() for stage in shown)) + "\n", output)
+    if chosen_format(layout, output, "text", "latex") == "latex":
+        emit(latex_document("\n".join(stage.latex() for stage in shown)) + "\n", output)
     else:
-        shared.emit("\n\n".join(map(str, shown)) + "\n", output)
+        emit("\n\n".join(map(str, shown)) + "\n", output)
 
 
 @click.command()
@@ -137,9 +146,10 @@ def verify(claims: str | None, layout: str | None, output: str | None) -> int:
     """
     from solve.verification import verdicts
 
-    shared.check_destinations(output, inputs=(claims,))
+    check_destinations(output, inputs=(claims,))
+    layout = chosen_format(layout, output, "table", "json", "markdown", "latex")
     found = verdicts.verify(claims)
-    shared.emit(found.render(shared.chosen_format(layout, output, "table", "json", "markdown", "latex")), output)
+    emit(found.render(layout), output)
     return int(claims is not None and not all(found))
 
 
@@ -150,7 +160,7 @@ def verify(claims: str | None, layout: str | None, output: str | None) -> int:
 @click.option("--plain", is_flag=True, help="A short solver to read; for two backgrounds it needs only mpmath.")
 @shared.format_option("python", "latex")
 @shared.output_option
-def generate(quantity: str, n: int, plain: bool, layout: str | None, output: str | None, **options: Any) -> None:
+def generate(quantity: str, n: int, plain: bool, layout: str | None, output: str | None, **options: "Plain") -> None:
     """A solver that needs neither SymPy nor coalbg; or its system in LaTeX.
 
     \b
@@ -159,15 +169,17 @@ def generate(quantity: str, n: int, plain: bool, layout: str | None, output: str
     """
     from solve.generation import module
 
-    shared.check_destinations(output, inputs=(options["model_file"],))
+    check_destinations(output, inputs=(options["model_file"],))
     source = _structure(options)[0]
-    given = (
+    given: Options = (
         {"model": source}
         if options["model_file"] is not None
         else {"backgrounds": source.backgrounds, "events": options["events"]}
     )
-    language = shared.chosen_format(layout, output, "python", "latex")
-    shared.emit(module.generate(quantity, n=n, language=language, plain=plain, **given), output)
+    language = chosen_format(layout, output, "python", "latex")
+    if output is not None:
+        module.check_solver_name(output)
+    emit(module.generate(quantity, n=n, language=language, plain=plain, **given), output)
 
 
 COMMANDS = (derive, verify, generate)

@@ -15,13 +15,16 @@ from derive.names import suggests_keywords
 from derive.quantity import Quantity
 from solve.engines.finite.grid import frequencies
 from solve.inputs.arrays import spread
-from solve.inputs.kinds import Number, Numbers, StateName
+from solve.inputs.kinds import Number, Numbers, Options, StateName
 from solve.inputs.numbers import read_point, read_sample, read_whole
+from solve.inputs.paths import FilePath
+from solve.inputs.storage import write_text
 from solve.models.kernels import chain_code_for
 from solve.models.model import Model
 from solve.numbers.arithmetic import BITS_PER_DIGIT, Array, ball
-from solve.numbers.decimals import Printer, as_mpf, bound_text, decimal_text
+from solve.numbers.decimals import Printer, bound_text, decimal_text
 from solve.numbers.effort import IllConditioned
+from solve.numbers.scalars import as_real
 from solve.reports.report import Report, ShownByReport, Table, error_line
 from solve.results.request import Request
 from solve.results.statistics import statistic_for
@@ -53,8 +56,8 @@ class FiniteResult(ShownByReport):
         self._values = values * float(request.spec.time_unit) ** statistic_for(request).time_power
         self._average = (np.nan_to_num(self._values) * chances).sum(axis=0) @ law
         self.p, self.stationary = frequencies(len(law) - 1)[0].astype(float), law.astype(float)
-        self.average, self.units = as_mpf(ball(self._average)), request.model.units
-        self.error_estimate = as_mpf(ball(np.nanmax(self._values) * self._relative))
+        self.average, self.units = as_real(ball(self._average), request.digits), request.model.units
+        self.error_estimate = as_real(ball(np.nanmax(self._values) * self._relative))
 
     def __getitem__(self, state: StateName) -> Array:
         return self._values[read_sample(2, self._request.n, state)[1]].astype(float)
@@ -80,6 +83,20 @@ class FiniteResult(ShownByReport):
 
     def to_pandas(self) -> "DataFrame":
         return self._report([Fraction(k, len(self.p) - 1) for k in range(len(self.p))]).to_pandas()
+
+    def save(self, path: FilePath, at: Numbers | None = None) -> None:
+        """JSON, which `solve.load` reads.
+
+        Args:
+            path: The file.
+            at: Frequencies at which to give the values; by default 11.
+
+        Example:
+            >>> moran_chain(Model(mu=1), nu=1, size=10).save("chain.json")
+            >>> len(load("chain.json").p)
+            21
+        """
+        write_text(path, self._report(at).render("json"))
 
     def __repr__(self) -> str:
         return (
@@ -144,6 +161,7 @@ def _conditioning() -> Iterator[None]:
 
 
 @suggests_keywords
+@np.errstate(all="ignore")
 def wright_fisher(model: Model, nu: Number | None = None, *, size: int | None = None, digits: int = 10) -> FiniteResult:
     """The identities of a pair in the Wright-Fisher recursions (1)-(2).
 
@@ -170,6 +188,7 @@ def wright_fisher(model: Model, nu: Number | None = None, *, size: int | None = 
 
 
 @suggests_keywords
+@np.errstate(all="ignore")
 def moran_chain(
     model: Model,
     nu: Number | None = None,
@@ -206,3 +225,14 @@ def moran_chain(
         for i, j in compositions(n, 2)
     ]
     return FiniteResult("Moran", request, values, np.array(ways) / sum(ways), chain.stationary_law(), noise)
+
+
+def finite_from(data: Options) -> FiniteResult:
+    """A file holds only some of the frequencies, so the chain is solved again."""
+    options = {**data["parameters"], "method": "direct"}
+    size = options.pop("size")
+    request = Request.from_parameters(data["quantity"], options)
+    model, size = request.model, size if request.spec.size is None else None
+    if data["model"] == "Wright-Fisher":
+        return wright_fisher(model, size=size, digits=request.digits)
+    return moran_chain(model, quantity=request.definition, n=request.n, size=size, digits=request.digits)

@@ -2,17 +2,21 @@
 
 import json
 import textwrap
+from pathlib import Path
 
 from derive import Derivation, MoranModel, __version__
 from derive.display import Notes, Stage
 from derive.errors import InputError
 from derive.markup import latex_document
+from derive.names import suggests_keywords
+from derive.notices import warn
 from derive.quantity import QUANTITIES, Quantity, find_quantity
 from derive.syntax import quoted
 from solve.generation.bundle import Bundle
 from solve.generation.plain import plain_source
 from solve.inputs.kinds import Plain
-from solve.inputs.storage import FilePath, write_text
+from solve.inputs.paths import FilePath
+from solve.inputs.storage import write_text
 from solve.models.kernels import described, events_of
 from solve.models.model import Model, specification_of
 
@@ -63,6 +67,7 @@ def _literal(value: Plain) -> str:
     return json.dumps(value) if value.isascii() else ascii(value)
 
 
+@suggests_keywords
 def generate(
     quantity: Quantity | str,
     *,
@@ -117,8 +122,14 @@ def generate(
         stages = *names, derivation.equations, derivation.boundary, derivation.adjoint
         source = latex_document("\n".join(stage.latex() for stage in stages)) + "\n"
     if output is not None:
+        check_solver_name(output)
         write_text(output, source)
     return source
+
+
+def check_solver_name(path: FilePath) -> None:
+    if (name := Path(path).name.lower()) in ("solve.py", "derive.py", "coalbg.py"):
+        warn(f"a file named {name} hides coalbg from Python in its folder; call it solver.py, or keep it elsewhere")
 
 
 def _module(derivation: Derivation, events: Plain, options: dict[str, Plain]) -> str:

@@ -14,6 +14,8 @@ from flint import arb
 from derive.errors import CoalbgError, InputError
 from derive.kernel import as_kernel
 from derive.lineages import compositions
+from derive.names import check_keys
+from derive.notices import collected_notices
 from derive.quantity import find_quantity
 from solve.control.genealogy import Genealogy
 from solve.control.sizes import MAX_DIGITS, checked_problem
@@ -22,9 +24,10 @@ from solve.engines.levels import Problem
 from solve.generation.written_check import WrittenCheck
 from solve.inputs.kinds import Number, Numbers, Options, Plain
 from solve.inputs.numbers import read_point, read_whole
-from solve.models.options import OPTIONS, merged_options, plain_value, specification
+from solve.models.options import OPTIONS, merged_options, plain_option, specification
 from solve.numbers.arithmetic import Array, ball
-from solve.numbers.decimals import Printer, as_mpf, bound_text, point_text
+from solve.numbers.decimals import Printer, bound_text, point_text
+from solve.numbers.scalars import as_real
 
 
 class Solver(NamedTuple):
@@ -37,9 +40,10 @@ class Solver(NamedTuple):
     engines: Callable[[Diffusion, Problem, int], Genealogy]
 
     def enclosures(self, at: Iterable[Numbers], digits: Number, given: Mapping[str, object]) -> dict[str, Plain]:
-        if unknown := sorted(given.keys() - set(OPTIONS)):
-            raise InputError(f"unknown parameter {unknown[0]!r}; see the docstring of solve")
-        options = merged_options(self.defaults, {key: plain_value(x) for key, x in given.items() if x is not None})
+        check_keys(given, OPTIONS, "solve", "parameter")
+        options = merged_options(
+            self.defaults, {key: plain_option(key, x) for key, x in given.items() if x is not None}
+        )
         code = SimpleNamespace(**self.kernel)
         spec = specification(options, lambda *_: as_kernel(code))
         digits = read_whole("digits", digits, 1, MAX_DIGITS)
@@ -58,6 +62,7 @@ class Solver(NamedTuple):
         points, states = [read_point(m, x) for x in at], list(compositions(self.n, m))
         values = list(solver.at(states, points, in_units).transpose(1, 2, 0)) if points else []
         return {
+            "digits": digits,
             "units": spec.units,
             "p": points,
             "values": dict(zip(states, values)),
@@ -67,7 +72,9 @@ class Solver(NamedTuple):
     def solve(self, at: Iterable[Numbers], digits: Number, given: Mapping[str, object]) -> dict[str, Plain]:
         found = self.enclosures([at] if isinstance(at, str | int | float) else at, digits, given)
         every = [*found["average"], *(x for column in found["values"].values() for x in column.flat)]
-        return self._converted(found, as_mpf) | {"error_estimate": as_mpf(max(x.rad() for x in every))}
+        return self._converted(found, partial(as_real, digits=found.pop("digits"))) | {
+            "error_estimate": as_real(max(x.rad() for x in every))
+        }
 
     def _converted(self, found: Options, convert: Callable[[arb], object]) -> dict[str, Plain]:
         def entry(components: Array) -> object:
@@ -84,6 +91,8 @@ class Solver(NamedTuple):
             "mu": "every mutation rate",
             "mutation": "a matrix, as in '0,0.1;0.2,0'",
             "selection": "each background's marginal fitness, as in '0;1;2*p1'",
+            "fitness": "diploid fitnesses, as in 0.99,1,0.99, or a matrix",
+            "relative-to": "what fitnesses per generation are divided by: mean, or a genotype",
             "r": "recombination rate",
             "nu": "neutral mutation rate",
             "population-size": "diploid N, for rates per generation",
@@ -98,16 +107,18 @@ class Solver(NamedTuple):
         # Joined to its flag, a value may start with a minus sign.
         words = iter(arguments)
         given = vars(parser.parse_args([f"{word}={next(words, '')}" if word[2:] in flags else word for word in words]))
-        given |= {key: given[key].split(";") for key in ("mutation", "selection") if ";" in (given[key] or "")}
         if given["parameters"]:
             given["parameters"] = dict(pair.partition("=")[::2] for pair in given["parameters"].split(","))
         at, digits = given.pop("at"), given.pop("digits") or 12
         try:
-            found = self.enclosures(at.split(",") if at else (), digits, given)
+            with collected_notices() as notices:
+                found = self.enclosures(at.split(",") if at else (), digits, given)
         except CoalbgError as error:
             print(f"Error: {error}", file=sys.stderr)
             return 2 if isinstance(error, InputError) else 1
-        show = Printer(read_whole("digits", digits, 1, MAX_DIGITS))
+        for notice in notices:
+            print(notice, file=sys.stderr)
+        show = Printer(found.pop("digits"))
         data = {"format_version": 1, "quantity": self.quantity, **self._converted(found, show)}
         data["p"] = [point_text(point, show.digits) for point in found["p"]]
         data["values"] = {",".join(map(str, state)): column for state, column in data["values"].items()}

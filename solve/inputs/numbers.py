@@ -2,6 +2,7 @@
 
 import operator
 import re
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
 

@@ -1,52 +1,34 @@
 """Reading text as people save it, and writing files so that a crash loses nothing."""
 
-import codecs
 import errno
 import os
+import re
 import shutil
 import tomllib
 import uuid
 from pathlib import Path
+from typing import Any
 
 from derive.errors import InputError
-from derive.notices import warn
-from solve.inputs.kinds import Plain
+from solve.inputs.decoding import lines_of, opened_text
+from solve.inputs.paths import FilePath
 
-FilePath = str | os.PathLike[str]
-MAX_FILE_BYTES = 50_000_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+STANDARD_OUTPUT = "-"
+TEXT_FORMATS = {".json": "json", ".csv": "csv", ".tsv": "tsv", ".md": "markdown", ".tex": "latex", ".py": "python"}
+_BINARY_ENDING = re.compile(
+    r"\.(xls[xmb]?|ods|numbers|docx?|odt|pdf|png|jpe?g|parquet|feather|arrow|h5|hdf5?|nc|np[yz]|pkl|pickle"
+    r"|rds|rda|rdata|mat|dta|sav|db|sqlite3?|gz|bz2|xz|zst|zip|tar|tgz|7z)"
 )
+# The shell may have opened a file for these, which is not ours to replace.
+_DESCRIPTOR = re.compile(r"/dev/(stdout|stderr)|(/dev|/proc/\w+)/fd/\d+")
 
 
 def read_text(path: FilePath) -> str:
-    """Any Unicode encoding, with or without a byte-order mark, and any line ends."""
-    try:
-        with open(path, "rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path} is larger than {MAX_FILE_BYTES // 10**6} MB; split it")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data.count(0) > len(data) / 4:
-        encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        # Numbers read the same in every code page; only names can come out wrong.
-        text = data.decode("cp1252", errors="replace")
-        if "\0" not in text:
-            warn(f"{path} is not UTF-8, and was read as Windows-1252; save it as UTF-8 if names look wrong")
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file; save it as plain text in UTF-8")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    with opened_text(path) as text:
+        return "".join(lines_of(text))
 
 
-def read_toml(path: FilePath) -> dict[str, Plain]:
+def read_toml(path: FilePath) -> dict[str, Any]:
     """Decimals stay text, to be read exactly."""
     text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
     try:
@@ -79,10 +61,15 @@ def write_atomically(path: FilePath, data: bytes) -> None:
 
 
 def is_stream(path: FilePath) -> bool:
-    """A pipe or a device; or a file that is already open, as /dev/stdout is when the shell redirects it."""
-    if os.path.abspath(path).startswith(("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")):
+    """A pipe or a device, which can be written to but not replaced."""
+    if _DESCRIPTOR.fullmatch(os.path.abspath(path)):
         return True
     return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+def is_binary_format(ending: str) -> bool:
+    """Whether programs would fail to open text in a file with this ending."""
+    return _BINARY_ENDING.fullmatch(ending.lower()) is not None
 
 
 def write_failure(path: FilePath, error: OSError) -> InputError:

@@ -4,7 +4,8 @@ import derive
 from derive.errors import InputError
 from derive.names import check_keys
 from solve.inputs.kinds import Options, Plain
-from solve.inputs.storage import FilePath, read_toml
+from solve.inputs.paths import FilePath
+from solve.inputs.storage import read_toml
 from solve.models.options import OPTIONS, background_names
 
 MODEL_FORMAT = 1

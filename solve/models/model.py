@@ -14,8 +14,8 @@ from solve.control.stationary import stationary_density
 from solve.inputs.arrays import spread
 from solve.inputs.kinds import Answer, Number, Numbers, Plain
 from solve.inputs.numbers import read_point, read_whole
+from solve.inputs.paths import FilePath
 from solve.inputs.rates import frequency_names
-from solve.inputs.storage import FilePath
 from solve.models.files import model_options
 from solve.models.kernels import described, events_of, kernel_for
 from solve.models.options import OPTIONS, Specification, merged_options, plain_option, specification

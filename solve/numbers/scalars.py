@@ -8,9 +8,14 @@ import numpy as np
 from flint import arb
 from mpmath.libmp import from_man_exp, to_str
 
+from solve.numbers.arithmetic import flint_precision
+from solve.numbers.decimals import trimmed
+
 # A double holds every digit of a number with this many.
 _DIGITS_IN_A_DOUBLE = 15
 _BITS_IN_A_DOUBLE = 53
+# `trimmed` keeps three more than these.
+_LEAST_KEPT_DIGITS = 12
 _ARITHMETIC = ("add", "sub", "mul", "truediv", "pow", "mod")
 # NumPy calls a method of the same name on the objects in an array.
 _FUNCTIONS = ("exp", "expm1", "log", "log10", "log1p", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sqrt")
@@ -81,8 +86,21 @@ for _name in _FUNCTIONS:
     setattr(Real, _name, _staying_real(getattr(mpmath, _name)))
 
 
+def with_guard_digits(value: arb, digits: int) -> arb:
+    """Without the bits that are only rounding. Even a rough answer keeps nearly a double's, for optimisers to see."""
+    return trimmed(value, max(digits, _LEAST_KEPT_DIGITS))
+
+
 def as_real(value: arb, digits: int | None = None) -> Real:
     """The midpoint of a ball."""
     if not value.is_finite():
         return Real.of(mpmath.inf)
     return Real.of(mpmath.mp.make_mpf(from_man_exp(*map(int, value.mid().man_exp()))), digits)
+
+
+def from_printed(text: str, digits: int) -> arb:
+    """A ball round a number that was printed, which lies within 0.6 units of its last digit from the truth."""
+    number = decimal.Decimal(text)
+    with flint_precision(int(4 * digits) + _BITS_IN_A_DOUBLE):
+        last = arb(10) ** int(number.as_tuple().exponent) if number or "." in text else arb(0)
+        return arb(arb(text).mid(), (last * 6 / 10).abs_upper())

@@ -9,7 +9,8 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from derive.errors import InputError
-from solve.inputs.storage import FilePath, is_stream, write_bytes
+from solve.inputs.paths import FilePath
+from solve.inputs.storage import is_stream, write_bytes
 
 # Sharp on a page, at Matplotlib's usual size.
 _DOTS_PER_INCH = 150

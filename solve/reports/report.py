@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 RESULT_FORMAT = 1
+_DELIMITERS = {"csv": ",", "tsv": "\t"}
 # A wider table would wrap in most terminals.
 _WIDEST_TABLE = 130
 
@@ -90,8 +91,9 @@ class Report:
     def render(self, layout: str) -> str:
         if layout == "json":
             return json.dumps({"format_version": RESULT_FORMAT, **self.data}, indent=2) + "\n"
-        if layout == "csv":
-            return csv_text([(*self.tidy.header, "units"), *((*row, self.data["units"]) for row in self.tidy.rows)])
+        if layout in _DELIMITERS:
+            rows = [(*self.tidy.header, "units"), *((*row, self.data["units"]) for row in self.tidy.rows)]
+            return csv_text(rows, _DELIMITERS[layout])
         return "\n\n".join(["\n".join(self._heading()), *(table.text() for table in self.tables)]) + "\n"
 
     def html(self) -> str:

@@ -11,11 +11,14 @@ from derive.names import suggests_keywords
 from derive.syntax import quoted
 from solve.control.distribution import CoalescenceTime
 from solve.inputs.arrays import spread
-from solve.inputs.kinds import Answer, Numbers, StateName
+from solve.inputs.kinds import Answer, Numbers, Options, StateName
 from solve.inputs.numbers import read_number, read_point, read_sample, read_whole
+from solve.inputs.paths import FilePath
+from solve.inputs.storage import write_text
 from solve.models.model import Model
 from solve.numbers.arithmetic import Array, ball, flint_precision, objects
-from solve.numbers.decimals import Printer, as_mpf, bound_text, decimal_text, point_text, trimmed
+from solve.numbers.decimals import Printer, bound_text, decimal_text, point_text
+from solve.numbers.scalars import as_real, from_printed, with_guard_digits
 from solve.reports.progress import progress_bar
 from solve.reports.report import Report, ShownByReport, Table, error_line
 from solve.results.request import Request
@@ -28,6 +31,8 @@ if TYPE_CHECKING:
 # Every digit and every window of times costs more nodes on the contour, each a whole solve.
 MAX_DISTRIBUTION_DIGITS = 20
 MAX_DISTRIBUTION_SAMPLE = 100
+# An argument such as 1/3 is shown with more digits than any value, so that the value is right for what is shown.
+_ARGUMENT_DIGITS = 30
 TIME_RANGE = Fraction(1, 10**6), 10**12
 
 
@@ -56,6 +61,8 @@ class Distribution(ShownByReport):
         self._point = None if p is None else read_point(request.m, p)
         self._law = CoalescenceTime(request.spec.diffusion, n, digits, request.fixed, progress_bar)
         self._unit, self._largest_error = request.spec.time_unit, arb(0)
+        self._shown: tuple[list[str], list[str]] = [], ["0.05", "0.25", "0.5", "0.75", "0.95"]
+        self._loaded: dict[tuple[str, Fraction], arb] = {}
 
     @property
     def units(self) -> str:
@@ -64,7 +71,7 @@ class Distribution(ShownByReport):
     @property
     def error_estimate(self) -> Answer:
         """An absolute bound for every number returned so far."""
-        return as_mpf(self._largest_error)
+        return as_real(self._largest_error)
 
     def cdf(self, t: Numbers) -> Answer:
         """The probability that the sample has one ancestor by the time t.
@@ -113,7 +120,7 @@ class Distribution(ShownByReport):
             1.386294
         """
         levels = spread(probability, _read_probability)
-        return levels.shaped(self._quantiles(levels.items))
+        return levels.shaped(self._quantiles(levels.items), self._request.digits)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The density, as far as the 99% quantile. Returns the axes.
@@ -148,6 +155,34 @@ class Distribution(ShownByReport):
         """
         return self._report(times, quantiles).to_pandas()
 
+    def save(self, path: FilePath, times: Numbers | None = None, quantiles: Numbers | None = None) -> None:
+        """JSON, which `solve.load` reads.
+
+        Args:
+            path: The file.
+            times: Where to give the distribution function and the density.
+            quantiles: The probabilities whose quantiles to give. With no times either, it gives five.
+
+        Example:
+            >>> distribution(Model(mu=1)).save("law.json", times=[2])
+            >>> load("law.json").cdf(2)
+            mpf('0.63212056')
+        """
+        write_text(path, self._report(times, quantiles).render("json"))
+
+    @classmethod
+    def _from_json(cls, data: Options) -> "Distribution":
+        options = dict(data["parameters"])
+        state, p = options.pop("state", None), options.pop("p", None)
+        request = Request.from_parameters("tmrca", options)
+        law = cls(request.model, request.n, state, p, request.digits, request.fixed)
+        law._shown = data["t"], data["probabilities"]
+        times, levels = list(map(law._read_time, data["t"])), list(map(_read_probability, data["probabilities"]))
+        for kind, arguments, key in (("cdf", times, "cdf"), ("pdf", times, "pdf"), ("quantile", levels, "quantiles")):
+            for argument, text in zip(arguments, data[key], strict=True):
+                law._loaded[kind, argument] = from_printed(text, request.digits)
+        return law
+
     def __reduce__(self) -> tuple[object, ...]:
         return Distribution, self._arguments
 
@@ -164,36 +199,40 @@ class Distribution(ShownByReport):
 
     def _finished(self, values: Array, factor: Fraction) -> Array:
         with flint_precision(200):
-            values = objects(trimmed(x * ball(factor), self._request.digits) for x in values)
+            values = objects(with_guard_digits(x * ball(factor), self._request.digits) for x in values)
         self._largest_error = max([self._largest_error, *(x.rad() for x in values)])
         return values
 
     def _balls(self, kind: str, times: list[Fraction], floor: float = 0) -> Array:
+        if times and all((kind, t) in self._loaded for t in times):
+            return self._finished(objects(self._loaded[kind, t] for t in times), Fraction(1))
         values = self._law.values(kind, times, self._sample, self._point, floor)
         return self._finished(values, 1 / self._unit if kind == "pdf" else Fraction(1))
 
     def _quantiles(self, levels: list[Fraction]) -> Array:
+        if all(("quantile", x) in self._loaded for x in levels):
+            return self._finished(objects(self._loaded["quantile", x] for x in levels), Fraction(1))
         return self._finished(objects(self._law.quantile(x, self._sample, self._point) for x in levels), self._unit)
 
     def _evaluated(self, kind: str, t: Numbers) -> Answer:
         times = spread(t, self._read_time)
-        return times.shaped(self._balls(kind, times.items))
+        return times.shaped(self._balls(kind, times.items), self._request.digits)
 
     def _report(self, times: Numbers | None = None, quantiles: Numbers | None = None) -> Report:
         request, show = self._request, Printer(self._request.digits)
         if times is None and quantiles is None:
-            quantiles = ["0.05", "0.25", "0.5", "0.75", "0.95"]
+            times, quantiles = self._shown
         scaled = [] if times is None else spread(times, self._read_time).items
         levels = [] if quantiles is None else spread(quantiles, _read_probability).items
         when, chances = (
-            [decimal_text(x, request.digits) for x in xs] for xs in ([t * self._unit for t in scaled], levels)
+            [decimal_text(x, _ARGUMENT_DIGITS) for x in xs] for xs in ([t * self._unit for t in scaled], levels)
         )
         cdf = show.all(self._balls("cdf", scaled))
         pdf = show.all(self._balls("pdf", scaled))
         found = show.all(self._quantiles(levels))
         given = {
             "state": self._sample and state_key(self._sample),
-            "p": self._point and point_text(self._point, 30),
+            "p": self._point and point_text(self._point, _ARGUMENT_DIGITS),
         }
         data = {
             "quantity": "distribution",
@@ -218,6 +257,11 @@ class Distribution(ShownByReport):
         ]
         title = f"Distribution of the time to the common ancestor, {request.n} genes"
         return Report(title, data, Table("", ("function", "argument", "value", "error_estimate"), tidy), tables)
+
+
+def distribution_from(data: Options) -> Distribution:
+    """It returns the numbers in the file as they are, and computes any others when asked."""
+    return Distribution._from_json(data)
 
 
 def _read_probability(value: object) -> Fraction:

@@ -12,6 +12,7 @@ from solve.control.genealogy import Sample
 from solve.control.triangle import check_triangle
 from solve.reports.figures import axes
 from solve.results.request import Request
+from solve.results.statistics import Statistic
 from solve.results.tabulate import state_label
 from solve.results.values import Values
 
@@ -26,8 +27,8 @@ def time_label(request: Request) -> str:
     return "N generations" if request.spec.size is None else "generations"
 
 
-def value_label(values: Values) -> str:
-    label, power, unit = values.statistic.label, values.statistic.time_power, time_label(values.request)
+def value_label(request: Request, statistic: Statistic) -> str:
+    label, power, unit = statistic.label, statistic.time_power, time_label(request)
     return label if power == 0 else f"{label} ({unit})" if power == 1 else f"{label} ({unit})$^{{{power}}}$"
 
 
@@ -38,14 +39,14 @@ def plot_values(values: Values, ax: Axes | None, sample: Sample) -> Axes:
         ax = axes(ax)
         ax.bar(np.arange(1, len(heights) + 1), heights)
         ax.locator_params(axis="x", integer=True)
-        ax.set(xlabel="genes below the branch, i", ylabel=value_label(values))
+        ax.set(xlabel="genes below the branch, i", ylabel=value_label(values.request, values.statistic))
         return ax
     states = [sample] if sample else _some_states(tuple(compositions(request.n, request.m)))
     if request.fixed is not None or (request.m > 2 and not _has_map(values)):
         heights = np.array([float(values.average(state)[0]) for state in states])
         ax = axes(ax)
         ax.bar(list(map(state_label, states)), heights)
-        ax.set(xlabel="types of the sample", ylabel=value_label(values))
+        ax.set(xlabel="types of the sample", ylabel=value_label(values.request, values.statistic))
         return ax
     return _curves(values, ax, states, sample is None) if request.m == 2 else _ternary(values, ax, sample)
 
@@ -73,7 +74,7 @@ def _curves(values: Values, ax: Axes | None, states: list[Counts], with_mean: bo
         ax.plot(p, curve, label=state_label(state))
     if with_mean:
         ax.plot(p, values.doubles(None, p), "k--", label="random sample")
-    ax.set(xlabel="frequency p of the allele P", ylabel=value_label(values), xlim=(0, 1))
+    ax.set(xlabel="frequency p of the allele P", ylabel=value_label(values.request, values.statistic), xlim=(0, 1))
     ax.legend(ncols=1 + len(states) // 6)
     return ax
 
@@ -88,7 +89,7 @@ def _ternary(values: Values, ax: Axes | None, sample: Sample) -> Axes:
     x, y = (steps / _TRIANGLE_STEPS @ corners).T
     ax = axes(ax)
     filled = ax.tricontourf(x, y, heights, levels=14)
-    ax.figure.colorbar(filled, ax=ax, shrink=0.8, label=value_label(values))
+    ax.figure.colorbar(filled, ax=ax, shrink=0.8, label=value_label(values.request, values.statistic))
     for (a, b), name, side in zip(corners, values.request.model.backgrounds, (-1, -1, 1)):
         ax.text(a, b + 0.04 * side, name, ha="center", va="center", parse_math=False, usetex=False)
     ax.set(

@@ -12,11 +12,12 @@ from solve.control.genealogy import Sample
 from solve.engines.diffusion import Point
 from solve.inputs.arrays import DIGITS_IN_A_DOUBLE, Arguments, spread
 from solve.inputs.kinds import Answer, Number, Numbers, StateName
-from solve.inputs.numbers import read_point, read_sample
-from solve.inputs.storage import FilePath, write_text
+from solve.inputs.numbers import is_array, read_point, read_sample
+from solve.inputs.paths import FilePath
+from solve.inputs.storage import write_text
 from solve.models.model import Model
 from solve.numbers.arithmetic import Array
-from solve.numbers.decimals import as_mpf
+from solve.numbers.scalars import as_real
 from solve.reports.report import Report, ShownByReport
 from solve.results.iterates import Iterates, ReferenceIterates
 from solve.results.request import Request
@@ -120,7 +121,7 @@ class Result(ShownByReport):
         if self._request.method != "reference":
             return self.model.density(p, digits=self.digits)
         points = spread(p, lambda x: read_point(2, x)[0])
-        return points.shaped(self._values.density(points.items))
+        return points.shaped(self._values.density(points.items), self.digits)
 
     @property
     def error_estimate(self) -> Answer:
@@ -129,7 +130,7 @@ class Result(ShownByReport):
         For a pair in two backgrounds, and once a larger sample has been evaluated, it holds on all of [0, 1];
         that excepts the reference method.
         """
-        return as_mpf(self._values.error_estimate())
+        return as_real(self._values.error_estimate())
 
     @property
     def iterates(self) -> Iterates | ReferenceIterates:
@@ -260,8 +261,8 @@ class Result(ShownByReport):
 
     def _shaped(self, points: Arguments[Point], values: Array) -> Answer:
         if not self._values.statistic.vector:
-            return points.shaped(values[:, 0])
-        return points._replace(doubles=points.doubles or self.digits <= DIGITS_IN_A_DOUBLE).shaped(values)
+            return points.shaped(values[:, 0], self.digits)
+        return points._replace(doubles=points.doubles or self.digits <= DIGITS_IN_A_DOUBLE).shaped(values, self.digits)
 
     def _at(self, sample: Sample, p: Numbers | None = None) -> Answer:
         m, values = self._request.m, self._values
@@ -269,7 +270,7 @@ class Result(ShownByReport):
             raise InputError("no frequency was given; pass p, or use .average or .given(state)")
         if p is None:
             return self._number(values.average(sample))
-        if values.curves is not None and isinstance(p, np.ndarray) and p.dtype == float and p.ndim:
+        if values.curves is not None and is_array(p) and np.asarray(p).dtype == float:
             return self._on_array(sample, np.asarray(p))
         points = spread(p, partial(read_point, m), m if m > 2 else 1)
         if not points.items:

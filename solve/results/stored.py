@@ -28,6 +28,15 @@ def _from_binary(text: str) -> arb:
     return arb((int(mantissa, 16), int(exponent)))
 
 
+def ball_text(value: arb) -> str:
+    return f"{_binary(value.mid())} {_binary(value.rad())}"
+
+
+def ball_from(text: str) -> arb:
+    with flint_precision(4 * len(text) + 64):
+        return arb(*map(_from_binary, text.split()))
+
+
 def _stored(values: Values) -> dict[str, object]:
     numbers = [
         {

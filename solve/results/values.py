@@ -17,7 +17,7 @@ from solve.engines.interval.curves import float_values
 from solve.inputs.numbers import read_point
 from solve.models.kernels import reference_code_for
 from solve.numbers.arithmetic import Array, ball, flint_precision, objects
-from solve.numbers.decimals import trimmed
+from solve.numbers.scalars import with_guard_digits
 from solve.reports.progress import progress_bar
 from solve.results.request import Request
 from solve.results.statistics import Statistic
@@ -57,7 +57,7 @@ class Values:
         return values if self.unit == 1 else values * ball(self.unit)
 
     def _finished(self, values: Array) -> Array:
-        values = objects((trimmed(x, self.request.digits) for x in values.flat), values.shape)
+        values = objects((with_guard_digits(x, self.request.digits) for x in values.flat), values.shape)
         self.largest_error = max([self.largest_error, *(x.rad() for x in values.flat)])
         return values
 
@@ -91,6 +91,7 @@ class Values:
         is_solved_for = self.statistic.name in ("mean", "moment") and not self.statistic.vector
         return self.solver if is_solved_for and isinstance(self.solver, IntervalGenealogy) else None
 
+    @np.errstate(all="ignore")
     def doubles(self, sample: Sample, p: Array) -> Array:
         """At many frequencies at once, for two backgrounds."""
         if self.curves is None:

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping
 from enum import Enum, auto
 from typing import NamedTuple
@@ -80,6 +81,11 @@ def columns_of(source: Source, shared: Options) -> dict[str, Column]:
         if heading == "N" and column.name == "n" and not _in_capitals(source.headings):
             raise InputError("the column N could mean two things; name it population_size, or n for the sample size")
         columns[heading] = column
+    # The table heads its columns in lower case, unless that would make two of them one.
+    taken = Counter([*OPTION_COLUMNS, *_OWN_COLUMNS, *(x.lower() for x in {x.name for x in columns.values()})])
+    for heading, column in columns.items():
+        if column.role is Role.PARAMETER and taken[column.name.lower()] == 1:
+            columns[heading] = column._replace(name=column.name.lower())
     _check_distinct(columns, source)
     return columns
 

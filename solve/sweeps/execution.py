@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from derive.errors import InputError
 from solve.inputs.numbers import read_whole
-from solve.inputs.storage import FilePath
+from solve.inputs.paths import FilePath
 from solve.reports.progress import progress_bar
 from solve.sweeps.cluster import dask_cluster
 from solve.sweeps.outputs import STANDARD_OUTPUT, opened_output

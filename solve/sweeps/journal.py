@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from derive.errors import InputError
-from solve.inputs.storage import FilePath
+from solve.inputs.paths import FilePath
 from solve.reports.spreadsheets import csv_text
 from solve.sweeps.plan import Lines, Plan
 

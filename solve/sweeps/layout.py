@@ -7,8 +7,8 @@ from contextlib import suppress
 from itertools import islice
 from typing import IO, NamedTuple
 
+from solve.inputs.decoding import lines_of
 from solve.sweeps.cells import heading_name, is_numeral, trimmed
-from solve.sweeps.decoding import lines_of
 
 SPACES = " "
 # The first wins a tie, as for a table of one column.

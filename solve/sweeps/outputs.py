@@ -9,21 +9,15 @@ from pathlib import Path
 from typing import Protocol, TextIO
 
 from derive.errors import InputError
-from solve.inputs.storage import FilePath
+from solve.inputs.paths import FilePath
+from solve.inputs.storage import STANDARD_OUTPUT, is_binary_format, is_stream, write_failure
 from solve.reports.spreadsheets import csv_text
 from solve.sweeps.journal import Journal
 from solve.sweeps.plan import Lines, Plan
 
-STANDARD_OUTPUT = "-"
 _TAB_ENDINGS = (".tsv", ".tab")
-# Programs would take a file with one of these for something that it is not.
-_MISLEADING_ENDING = re.compile(
-    r"\.(xls[xmb]?|f?ods|numbers|docx?|odt|pdf|png|svg|jpe?g|html?|xml|md|tex|jsonl?|ndjson|toml|ya?ml|ipynb|py"
-    r"|parquet|feather|arrow|h5|hdf5?|nc|np[yz]|pkl|pickle|rds|rda|rdata|mat|dta|sav|db|sqlite3?"
-    r"|gz|bz2|xz|zst|zip|tar|tgz|7z)"
-)
-# The shell may have opened a file for these, which is not ours to replace.
-_DESCRIPTOR = re.compile(r"/dev/(stdout|stderr)|(/dev|/proc/\w+)/fd/\d+")
+# Programs would take a table in a file with one of these for something that it is not.
+_OTHER_TEXT = re.compile(r"\.(fods|svg|html?|xml|md|tex|jsonl?|ndjson|toml|ya?ml|ipynb|py)")
 
 
 class Output(Protocol):
@@ -78,7 +72,7 @@ class _Stream(_Nowhere):
             # Or Python would try the same bytes again as it exits, and complain.
             with suppress(OSError):
                 self._file.close()
-            raise InputError(f"cannot write {self._name}: {error.strerror}; choose another output") from None
+            raise write_failure(self._name, error) from None
 
 
 def check_output(path: FilePath | None, sets: object) -> None:
@@ -86,18 +80,12 @@ def check_output(path: FilePath | None, sets: object) -> None:
     if path is None:
         return
     ending = Path(path).suffix.lower()
-    if _MISLEADING_ENDING.fullmatch(ending):
+    if is_binary_format(ending) or _OTHER_TEXT.fullmatch(ending):
         raise InputError(f"a sweep writes a table as text, not {ending}; end the output's name in .csv or .tsv")
     if not isinstance(sets, str | os.PathLike):
         return
     if os.path.isfile(sets) and os.path.isfile(path) and os.path.samefile(sets, path):
         raise InputError("the output is the input file; choose another")
-
-
-def is_stream(path: FilePath) -> bool:
-    if path == STANDARD_OUTPUT or _DESCRIPTOR.fullmatch(os.path.abspath(path)):
-        return True
-    return os.path.exists(path) and not os.path.isfile(path)
 
 
 @contextmanager
@@ -119,4 +107,4 @@ def _opened_stream(path: FilePath) -> TextIO:
     try:
         return open(path, "a", encoding="utf-8", errors="backslashreplace", newline="")
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; choose another output") from None
+        raise write_failure(path, error) from None

@@ -15,12 +15,12 @@ from derive.syntax import quoted
 from solve.inputs.kinds import Options, Plain
 from solve.models.kernels import described
 from solve.models.model import Model
-from solve.models.options import OPTIONS, merged_options, own_quantities
+from solve.models.options import OPTIONS, merged_options, own_quantities, plain_option, plain_value
 from solve.reports.spreadsheets import inert
 from solve.sweeps.cells import is_missing, label_text, ungrouped, with_decimal_points
 from solve.sweeps.columns import REQUEST_KEYS, RESULT_COLUMNS, Column, Role, columns_of, shared_names
 from solve.sweeps.rows import Source
-from solve.sweeps.sources import Sets, plain, single, source_of
+from solve.sweeps.sources import Sets, source_of
 from solve.sweeps.tasks import Task
 
 Lines = list[list[str]]
@@ -94,13 +94,16 @@ def planned(
         shared["quantities"] = [quantity.description()]
     source = source_of(sets, shared)
     columns = columns_of(source, shared)
-    plan = Plan(quantity.name, shared, None if at is None else plain(at), source, columns, _wanted_rows(source))
+    plan = Plan(quantity.name, shared, None if at is None else plain_value(at), source, columns, _wanted_rows(source))
     return plan._replace(run=_fingerprint(plan))
 
 
 def _shared_options(model: Model | None, keywords: Mapping[str, object]) -> dict[str, Plain]:
     known = (*OPTIONS, *REQUEST_KEYS)
-    given = {key: _plain_option(key, value) for key, value in keywords.items() if key in known and value is not None}
+    given = {
+        key: plain_option(key, x) for key, x in keywords.items() if key in known and key != "events" and x is not None
+    }
+    given["events"] = described(keywords.get("events"))
     shared = merged_options(model.parameters if model else {}, given)
     for key in keywords:
         if key not in known:
@@ -109,14 +112,6 @@ def _shared_options(model: Model | None, keywords: Mapping[str, object]) -> dict
                 advice = f"give a formula's names as parameters={{{key!r}: ...}}"
             raise UnknownKeyword(f"sweep: unknown argument {quoted(key)}; {advice}")
     return shared
-
-
-def _plain_option(key: str, value: object) -> Plain:
-    if key == "events":
-        return described(value)
-    if key == "parameters" and hasattr(value, "items"):
-        return {str(name): plain(single(x)) for name, x in value.items()}
-    return plain(single(value))
 
 
 def _understood(cell: str, column: Column) -> str:

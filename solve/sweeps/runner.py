@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, overload
 
 from derive.quantity import Quantity
 from solve.inputs.kinds import Numbers
-from solve.inputs.storage import FilePath
+from solve.inputs.numbers import single
+from solve.inputs.paths import FilePath
 from solve.models.model import Model
 from solve.reports.report import Table
 from solve.reports.spreadsheets import csv_text
@@ -14,23 +15,13 @@ from solve.sweeps.execution import carry_out, chosen_place
 from solve.sweeps.frames import sweep_frame
 from solve.sweeps.outputs import check_output
 from solve.sweeps.plan import Lines, planned
-from solve.sweeps.sources import Sets, single
+from solve.sweeps.sources import Sets
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 # About a screenful in a notebook.
 _LINES_SHOWN = 20
-
-
-class _Line(dict[str, str]):
-    """A parameter such as S0 answers to s0 too, as every other column does to its name in lower case."""
-
-    def __missing__(self, key: str) -> str:
-        for name, cell in self.items():
-            if name.lower() == key:
-                return cell
-        raise KeyError(key)
 
 
 class SweepTable(Sequence[dict[str, str]]):
@@ -51,8 +42,7 @@ class SweepTable(Sequence[dict[str, str]]):
     def __getitem__(self, index: int | slice) -> "dict[str, str] | SweepTable":
         if isinstance(index, slice):
             return SweepTable(self._header, self._lines[index])
-        line = dict(zip(self._header, self._lines[index]))
-        return line if all(name == name.lower() for name in line) else _Line(line)
+        return dict(zip(self._header, self._lines[index]))
 
     def to_pandas(self) -> "DataFrame":
         """Numbers become doubles, fractions such as 1/2 too, and their empty cells NaN. Formulas stay text."""

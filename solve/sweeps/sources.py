@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from derive.errors import InputError
-from solve.inputs.kinds import Options, Plain
-from solve.inputs.storage import FilePath
+from solve.inputs.kinds import Options
+from solve.inputs.numbers import is_array, single
+from solve.inputs.paths import FilePath
 from solve.models.options import plain_value
 from solve.sweeps.cells import heading_name, is_missing, is_summary
 from solve.sweeps.columns import NAMING_LABELS, OPTION_COLUMNS, names_parameter, shared_names
@@ -38,25 +39,8 @@ def source_of(sets: Sets, shared: Options) -> Source:
     return _listed([ParameterSet(_cells(row)) for row in sets] if np.iterable(sets) else [])
 
 
-def plain(value: object) -> Plain:
-    """As `plain_value`, for the objects of pandas too."""
-    return plain_value(_as_array(value))
-
-
-def single(value: object) -> object:
-    """An array of one element stands for that element."""
-    array = _as_array(value)
-    return array.flat[0] if isinstance(array, np.ndarray) and array.size == 1 else value
-
-
-def _as_array(value: object) -> object:
-    return np.asarray(value) if hasattr(value, "to_numpy") and np.iterable(value) else value
-
-
 def _cell(value: object) -> str:
-    text = "" if value is None else plain(value)
-    while isinstance(text, list) and len(text) == 1:
-        text = text[0]
+    text = "" if value is None else single(plain_value(value))
     return ",".join(map(str, text)) if isinstance(text, list) else str(text)
 
 
@@ -74,7 +58,7 @@ def _listed(sets: list[ParameterSet]) -> Source:
 
 
 def _axis(values: object) -> list[object]:
-    values = _as_array(values)
+    values = np.asarray(values) if is_array(values) else values
     if isinstance(values, Iterable) and np.iterable(values) and not isinstance(values, str):
         return list(values)
     return [values]

@@ -10,10 +10,10 @@ from tempfile import SpooledTemporaryFile
 from typing import IO, Generic, TypeVar
 
 from derive.errors import InputError
-from solve.inputs.storage import FilePath
+from solve.inputs.decoding import CHUNK_BYTES, lines_of, opened_text
+from solve.inputs.paths import FilePath
 from solve.sweeps.cells import heading_name, is_decoration, is_summary, with_decimal_points
 from solve.sweeps.columns import LIST_COLUMNS, NAMING_LABELS, TEXT_COLUMNS
-from solve.sweeps.decoding import CHUNK_BYTES, lines_of, opened_text
 from solve.sweeps.layout import SPACES, Layout, Row, find_layout, split_rows
 from solve.sweeps.rows import ParameterSet, Source
 

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 
 from derive.errors import InputError
 from solve.finite.chains import wright_fisher
-from solve.inputs.storage import FilePath, write_text
+from solve.inputs.paths import FilePath
+from solve.inputs.storage import write_text
 from solve.numbers.arithmetic import Array
 from solve.quantities import identity, tmrca
 from solve.reports.figures import new_figure, save_figure

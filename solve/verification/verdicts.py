@@ -1,5 +1,6 @@
 """Verdicts on the paper, or on a file of claims."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import overload
@@ -9,7 +10,9 @@ from derive.checks.verdict import Verdict
 from derive.errors import InputError
 from derive.names import check_keys, suggests_keywords
 from derive.syntax import quoted
-from solve.inputs.storage import FilePath, read_toml
+from solve.inputs.kinds import Plain
+from solve.inputs.paths import FilePath
+from solve.inputs.storage import read_toml
 from solve.models.files import EVENT_KEYS, check_version, events_from_table
 from solve.models.options import quantity_from
 from solve.verification.layouts import CLAIMS_FORMAT, LAYOUTS, summary
@@ -51,6 +54,11 @@ class Verdicts(Sequence[Verdict]):
         return LAYOUTS[layout](self)
 
 
+def _whole(value: Plain) -> Plain:
+    """A whole number in quotes, or written 1.0, is that number. Anything else is left for its own check."""
+    return int(float(value)) if isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,9}(\.0*)?\s*", value) else value
+
+
 def _in_file(path: FilePath) -> Iterator[Verdict]:
     data = read_toml(path)
     check_version(data, path, CLAIMS_FORMAT)
@@ -60,10 +68,10 @@ def _in_file(path: FilePath) -> Iterator[Verdict]:
         raise InputError(f"{path} holds no claims; write each as a [[claim]] table")
     place = str(path)
     try:
-        events = events_from_table(data, data.get("backgrounds", 2))
+        events = events_from_table(data, _whole(data.get("backgrounds", 2)))
         named = data.get("quantity", "identity")
         quantity = quantity_from(named, "the quantity") if isinstance(named, dict) else str(named)
-        derivation = Derivation(events, quantity=quantity, n=data.get("n", 2))
+        derivation = Derivation(events, quantity=quantity, n=_whole(data.get("n", 2)))
         for position, claim in enumerate(claims, start=1):
             place = f"{path}, claim {position}"
             check_keys(claim, _CLAIM_KEYS, "in its table")
@@ -71,6 +79,7 @@ def _in_file(path: FilePath) -> Iterator[Verdict]:
                 raise InputError("give a kind and a formula, and any values as a table")
             statement = claim.pop("statement", None)
             identifier = " ".join(str(claim.pop("id", f"claim-{position}")).split())
+            claim |= {key: _whole(claim[key]) for key in ("end", "order") if key in claim}
             verdict = check(**claim, derivation=derivation, id=identifier)
             yield verdict if statement is None else replace(verdict, statement=str(statement))
     except InputError as error:

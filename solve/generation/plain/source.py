@@ -15,12 +15,16 @@ from derive.code.series import reference_source
 from derive.code.written import residual_source
 from derive.errors import InputError
 from derive.lineages import Counts, State, compositions, level, multinomial, shifted, spectrum_weights, subsamples
+from derive.notices import collected_notices
 from derive.symbols import mutation_rate
+from derive.syntax import spelled_out
 from derive.system import System
 from solve.generation.plain.joining import Joined
 from solve.generation.plain.layout import condensed, constant, filled
+from solve.inputs.lists import square_matrix
 from solve.inputs.numbers import read_number
-from solve.models.selection import marginal_fitnesses, square_matrix
+from solve.models.options import background_names
+from solve.models.selection import read_selection
 from solve.numbers.decimals import exact_text
 
 Weights = dict[tuple[int, ...], Fraction | int]
@@ -89,7 +93,7 @@ def _constants(system: System, defaults: Mapping[str, Any]) -> dict[str, object]
         names[unicodedata.normalize("NFKC", f"p_{name}")] = f"p{i + 1}"
     facts = {"quantity": quantity.name, "backgrounds": m, "is_time": not quantity.discounted}
     facts |= {"mutations": mutations, "scales": scales | ({"nu": 1} if quantity.discounted else {})}
-    facts |= {"classes": system.n - 1 if quantity.marked else 0, "names": names | {"E": "exp(1)"}}
+    facts |= {"classes": system.n - 1 if quantity.marked else 0, "names": names | {"E": "exp(1)", "e": "exp(1)"}}
     selects = any(re.fullmatch(r"s\d*", name) for name in dynamics.in_events)
     unused = ([] if selects else ["s", "selection"]) + ([] if "r" in dynamics.in_events else ["r"])
     return {
@@ -128,7 +132,11 @@ def _reduced(defaults: Mapping[str, Any], mutations: Mapping[str, tuple[int, int
         return {key: exact_text(read_number(key, value)) for key, value in values.items()}
 
     def formulas(options: Mapping[str, Any]) -> list[str]:
-        return [" ".join(str(formula).split()) for _, formula in marginal_fitnesses(options, m)[0]]
+        """Spelled out, since the plain solver's reader takes no implied products."""
+        # Whatever there is to warn of was said when the model was made.
+        with collected_notices():
+            found = read_selection(options, background_names(defaults)).formulas
+        return [spelled_out(str(formula)) for _, formula in found]
 
     reduced = numbers(rates) | {"selection": formulas(defaults), "parameters": numbers(defaults.get("parameters", {}))}
     if "fitness" in defaults:  # with a population size, which may be given later, fitnesses are relative

@@ -9,8 +9,10 @@ from typing import IO
 
 from derive.errors import InputError
 from derive.notices import warn
-from solve.inputs.storage import MAX_FILE_BYTES, FilePath
+from solve.inputs.paths import FilePath
 
+# A million rows of a sweep, which is its own limit.
+MAX_FILE_BYTES = 50_000_000
 # What is read at once, and the most that a temporary file keeps in memory. Small tables never touch the disk.
 CHUNK_BYTES = 2**20
 # Each mark of UTF-32 comes before the one of UTF-16 that it may start with.
@@ -50,7 +52,7 @@ def _check_text(text: IO[str], path: FilePath) -> None:
     text.seek(0)
     while chunk := text.read(CHUNK_BYTES):
         if "\0" in chunk:
-            raise InputError(f"{path} is not a text file; save it as CSV in UTF-8")
+            raise InputError(f"{path} is not a text file; save it as plain text in UTF-8")
 
 
 def opened_text(path: FilePath) -> IO[str]:
