@@ -26,6 +26,8 @@ Matrix: TypeAlias = Array | arb_mat | acb_mat
 Convertible: TypeAlias = Scalar | Fraction | float | np.number[Any]
 
 DOUBLE_BITS = 53
+# On Windows and Apple processors long double is only a double. This variable makes it so anywhere, for testing.
+_REAL: type[np.floating[Any]] = np.float64 if os.environ.get("COALBG_PLAIN_DOUBLE") == "1" else np.longdouble
 # Enough for an error bound, of which two digits are shown.
 BOUND_BITS = 64
 # Whole numbers reach long double in two parts of this many bits, each of which fits a signed 64-bit integer.
@@ -108,8 +110,8 @@ def add_log2(a: float, b: float) -> float:
 class Hardware:
     """Long double: 64 bits on x86. Where it is plain double, requests move to FLINT sooner."""
 
-    bits = int(np.finfo(np.longdouble).nmant) + 1
-    one = np.longdouble(1)
+    bits = int(np.finfo(_REAL).nmant) + 1
+    one = _REAL(1)
 
     def number(self, value: Convertible) -> Scalar:
         if isinstance(value, Fraction):
@@ -124,18 +126,18 @@ class Hardware:
         mantissa, exponent = map(int, value.mid().man_exp())
         excess = max(mantissa.bit_length() - 2 * _PART_BITS, 0)
         high, low = divmod(abs(mantissa) >> excess, 1 << _PART_BITS)
-        size = np.ldexp(np.longdouble(high) * (1 << _PART_BITS) + low, exponent + excess)
+        size = np.ldexp(_REAL(high) * (1 << _PART_BITS) + low, exponent + excess)
         return -size if mantissa < 0 else size
 
     def _from_fraction(self, value: Fraction) -> np.longdouble:
         top, bottom = value.numerator, value.denominator
         if max(top.bit_length(), bottom.bit_length()) <= min(self.bits, _PART_BITS + 1):
-            return np.longdouble(top) / bottom
+            return _REAL(top) / bottom
         # Times 2^shift, the quotient fills two parts.
         shift = 2 * _PART_BITS + bottom.bit_length() - top.bit_length()
         shifted = top << shift if shift >= 0 else top >> -shift
         high, low = divmod(shifted // bottom, 1 << _PART_BITS)
-        return np.ldexp(np.longdouble(high), _PART_BITS - shift) + np.ldexp(np.longdouble(low), -shift)
+        return np.ldexp(_REAL(high), _PART_BITS - shift) + np.ldexp(_REAL(low), -shift)
 
     def array(self, values: Iterable[Convertible]) -> Array:
         return np.array([self.number(value) for value in values]) * self.one

@@ -77,7 +77,7 @@ class AdjointAverages:
         arrays = level_arrays(2, min(self.problem.n, _PILOT_LINEAGES))
         states = len(arrays.counts)
         killing = HARDWARE.array([self._pilot_killing + _PILOT_DISCOUNT])
-        system = engine.system(arrays, killing, np.ones(states, dtype=np.longdouble))
+        system = engine.system(arrays, killing, np.ones(states, dtype=killing.dtype))
         side = flattened(np.tile(system.linked - 1.0, (states, 1, 1)), np.zeros((states, len(edges))))
         vectors = system.split(PanelFactors(system, DoubleAlgebra()).solve(side))[0]
         sizes = np.abs(vectors @ engine.basis.to_coefficients.astype(float))
