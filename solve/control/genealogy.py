@@ -55,6 +55,9 @@ class Genealogy(ABC, Generic[Measure, Values]):
     the engines: one whose fields are a `Measure`, for averages, and one whose fields are the `Values` at a point.
     """
 
+    # See `Ladder`.
+    thrifty = False
+
     def __init__(self, diffusion: Diffusion, problem: Problem, digits: int, progress: Progress = iter) -> None:
         self.diffusion, self.problem, self.digits, self.progress = diffusion, problem, digits, progress
         self.m, self.lost = diffusion.m, digits_lost(problem)
@@ -84,7 +87,8 @@ class Genealogy(ABC, Generic[Measure, Values]):
 
     def averages_ladder(self, wary: bool = False) -> Ladder[Run[Measure]]:
         if wary not in self._averages:
-            self._averages[wary] = Ladder(partial(self.run, self.averages_check), self.digits, self.lost, wary)
+            run = partial(self.run, self.averages_check)
+            self._averages[wary] = Ladder(run, self.digits, self.lost, wary, self.thrifty)
         return self._averages[wary]
 
     def average(self, sample: Sample = None, combine: Combine = unchanged, floor: float = 0) -> Array:

@@ -28,6 +28,9 @@ _MOST_EXTRA_BITS = 700
 _RESOLUTION_MARGIN, _ROUNDING_MARGIN = 2, 3
 # Bits between the goal for rounding and the precision: few where that keeps the hardware, and ample after a failure.
 _HARDWARE_GUARD, _FIRST_GUARD, _RAISED_GUARD = 7, 12, 24
+# A thrifty ladder tries the hardware if it has these bits beyond an accepted estimate: three for the allowance for
+# rounding, and the rest for the conditioning.
+_THRIFTY_GUARD = 8
 # The finer run gains at least these digits, so that the difference is nearly all the coarser one's error.
 _LEAST_STEP = 3
 # At high precision it gains this share, since the fitted degrees are good only in proportion.
@@ -108,15 +111,20 @@ class Ladder(Generic[Outcome]):
     """Runs of one problem at rising effort. `lost` is the digits that later cancellation is expected to cost.
 
     If `wary`, the runs' own estimates of rounding are not relied on, and each run is more precise than the last.
+    If `thrifty`, FLINT's numbers are so dear that the hardware is tried even where it has few bits to spare.
     """
 
-    def __init__(self, run: Callable[[Effort], Outcome], digits: int, lost: float = 0, wary: bool = False) -> None:
+    def __init__(
+        self, run: Callable[[Effort], Outcome], digits: int, lost: float = 0, wary: bool = False, thrifty: bool = False
+    ) -> None:
         self.run, self.digits, self.wary = run, digits, wary
         self.resolution = first_resolution(digits, lost)
         self.checked_digits = max(math.floor(digits + lost), _LEAST_CHECKED_DIGITS)
         self.goal = -(digits + lost + _ROUNDING_MARGIN) * BITS_PER_DIGIT
         guard = _HARDWARE_GUARD if _HARDWARE_GUARD - self.goal <= HARDWARE.bits else _FIRST_GUARD
         self.bits = self.first_bits = guard - self.goal
+        if thrifty and (digits + lost + 1) * BITS_PER_DIGIT + _THRIFTY_GUARD <= HARDWARE.bits:
+            self.bits = min(self.bits, HARDWARE.bits)
         self.most_resolution = 2 * self.resolution + _MOST_EXTRA_RESOLUTION
         self.runs: list[Outcome] = []
 

@@ -13,7 +13,7 @@ from solve.engines.levels import Problem
 from solve.engines.protocols import Progress, Run
 from solve.engines.simplex.moments import BernsteinMoments
 from solve.engines.simplex.moments_plan import SimplexAverages
-from solve.numbers.arithmetic import Array
+from solve.numbers.arithmetic import DOUBLE_BITS, HARDWARE, Array
 from solve.numbers.effort import Effort
 
 
@@ -27,6 +27,9 @@ def check_polynomial_rates(diffusion: Diffusion) -> None:
 
 
 class SimplexGenealogy(Genealogy[BernsteinMoments, Values]):
+    # In plain doubles the engine's residuals are twofold, so that hardly a bit is lost.
+    thrifty = HARDWARE.bits == DOUBLE_BITS
+
     def __init__(self, diffusion: Diffusion, problem: Problem, digits: int, progress: Progress = iter) -> None:
         super().__init__(diffusion, problem, digits, progress)
         check_polynomial_rates(diffusion)

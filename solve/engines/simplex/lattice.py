@@ -13,6 +13,7 @@ import numpy as np
 from derive.lineages import compositions
 from solve.engines.simplex.sparse import SparseMatrix
 from solve.numbers.arithmetic import Arithmetic, Array
+from solve.numbers.twofold import Constants, leading
 
 
 class Lattice:
@@ -35,9 +36,9 @@ def lattice(m: int, degree: int) -> Lattice:
     return Lattice(m, degree)
 
 
-def monomial_ratio(arithmetic: Arithmetic, here: Lattice, shift: Sequence[int]) -> Array:
+def monomial_ratio(arithmetic: Constants, here: Lattice, shift: Sequence[int]) -> Array:
     """c with  p^shift B_k = c_k B_(k + shift);  zero where that leaves the lattice."""
-    dtype = arithmetic.array([1]).dtype
+    dtype = np.asarray(leading(arithmetic.one)).dtype
     top, bottom = np.ones(len(here), dtype=dtype), np.ones(len(here), dtype=dtype)
     for part, step in zip(here.points.T, shift):
         for j in range(1, step + 1):
@@ -77,7 +78,7 @@ class Stencil(NamedTuple):
         height = len(self.terms[0][0])
         shape = (len(rows), height, len(self.terms))
         values = np.stack(
-            [np.broadcast_to(arithmetic.rounded(weights), shape[:2]) for _, weights in self.terms], axis=2
+            [np.broadcast_to(arithmetic.rounded(leading(weights)), shape[:2]) for _, weights in self.terms], axis=2
         )
         across = columns[:, None, None] * self.width + np.stack([positions for positions, _ in self.terms], axis=1)
         down = np.broadcast_to((rows[:, None] * height + np.arange(height))[..., None], shape)
@@ -85,7 +86,7 @@ class Stencil(NamedTuple):
         return csr_array((values[kept], (down[kept], across[kept])), shape=(states * height, states * self.width))
 
 
-def lowering(arithmetic: Arithmetic, m: int, degree: int) -> Stencil:
+def lowering(arithmetic: Constants, m: int, degree: int) -> Stencil:
     """Moments of this degree from those of the next, exactly: drop one gene from the sample."""
     here, above = lattice(m, degree), lattice(m, degree + 1)
     terms = []
@@ -94,17 +95,18 @@ def lowering(arithmetic: Arithmetic, m: int, degree: int) -> Stencil:
     return Stencil(terms, len(above))
 
 
-def raising(m: int, degree: int, exponents: Array) -> Stencil:
+def raising(arithmetic: Constants, m: int, degree: int, exponents: Array) -> Stencil:
     """Moments of the next degree, by a draw from Polya's urn with each state's Dirichlet exponents.
 
     Its range is the measures that are a Dirichlet density times a polynomial of this degree. Seeking the solution
     there makes the method a Galerkin one, without ever forming orthogonal polynomials.
     """
     here, above = lattice(m, degree), lattice(m, degree + 1)
-    total = exponents.sum(axis=1)[:, None] + degree
+    dtype, exponents = exponents.dtype, exponents * arithmetic.one
+    total = sum(exponents[:, i : i + 1] for i in range(m)) + degree
     terms = []
     for i, step in enumerate(np.eye(m, dtype=int)):
         part = above.points[:, i]
-        weights = (exponents[:, i, None] + (part - 1).astype(exponents.dtype)) / total
-        terms.append((here.index(above.points - step), np.where(part > 0, weights, 0)))
+        weights = (exponents[:, i : i + 1] + (part - 1).astype(dtype)) / total
+        terms.append((here.index(above.points - step), weights * np.minimum(part, 1).astype(dtype)))
     return Stencil(terms, len(here))

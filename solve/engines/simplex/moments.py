@@ -14,27 +14,35 @@ from solve.engines.protocols import Integrands, Separated
 from solve.engines.simplex.action import MonomialAction, Shifts
 from solve.engines.simplex.lattice import Stencil, lattice, lowering, monomial_ratio, raising
 from solve.engines.simplex.sparse import Link, SparseMatrix, sparse_solver
-from solve.numbers.arithmetic import HARDWARE, Array
+from solve.numbers.arithmetic import DOUBLE_BITS, HARDWARE, Array, add_log2
 from solve.numbers.blocks import Algebra, PreciseAlgebra
 from solve.numbers.effort import Effort, OutOfReach
 from solve.numbers.refinement import LinearSystem, Refiner, Solver
 from solve.numbers.sized import Sized
+from solve.numbers.twofold import TWOFOLD, Constants, leading
 
 # An exponent of the weight must be positive, even where no mutation leads into a background.
 _LEAST_EXPONENT = 1e-30
+# With twofold residuals, what is left is the rounding of sums of positive terms, which takes this many bits.
+_BITS_LOST_IN_SUMS = 2
 # An operator's stencils, by the degree of the moments that they read.
 Stencils = dict[int, Stencil]
 
 
 class BernsteinMoments:
-    """Moments of p^n f_n for the states of a level, at one degree and at every lower one."""
+    """Moments of p^n f_n for the states of a level, at one degree and at every lower one.
 
-    def __init__(self, engine: "MomentEngine", degree: int, top: Array) -> None:
-        self.engine, self.known = engine, {degree: top}
+    Those within a residual stay twofold, if the engine's stencils are.
+    """
+
+    def __init__(self, engine: "MomentEngine", degree: int, top: Array, in_residual: bool = False) -> None:
+        self.engine, self.in_residual = engine, in_residual
+        self.known = {degree: top if in_residual else leading(top)}
 
     def of_degree(self, degree: int) -> Array:
         for lower in range(min(self.known) - 1, degree - 1, -1):
-            self.known[lower] = self.engine.lowering(lower)(self.known[lower + 1])
+            lowered = self.engine.lowering(lower)(self.known[lower + 1])
+            self.known[lower] = lowered if self.in_residual else leading(lowered)
         return self.known[degree]
 
     def moments(self, extra: Array | None = None) -> Array:
@@ -52,29 +60,31 @@ class MomentEngine:
         self.degree = degree
         self.effort = effort
         self.arithmetic = effort.arithmetic
+        # The terms of a residual cancel about ten bits, which a plain double cannot spare.
+        self.constants: Constants = TWOFOLD if self.arithmetic.bits == DOUBLE_BITS else self.arithmetic
         self.m = action.m
         self.exponents = self.arithmetic.promoted(_face_exponents(diffusion))
         self._lowerings: dict[int, Stencil] = {}
         no_lineages = MomentLevel(self, level_arrays(self.m, 0), self.arithmetic.array([0]), degree + n)
-        self.law, self.noise = no_lineages.stationary()
+        self.law, noise = no_lineages.stationary()
+        self.noise = add_log2(noise, _BITS_LOST_IN_SUMS - self.arithmetic.bits)
 
     def lowering(self, degree: int) -> Stencil:
         if degree not in self._lowerings:
-            self._lowerings[degree] = lowering(self.arithmetic, self.m, degree)
+            self._lowerings[degree] = lowering(self.constants, self.m, degree)
         return self._lowerings[degree]
 
     def stencils(self, shifts: Shifts, degree: int, counts: Array, ways: Array | int = 1) -> Stencils:
         """The terms of an operator, grouped by the degree of the moments that they read."""
-        arithmetic = self.arithmetic
         here = lattice(self.m, degree)
         dtype = self.exponents.dtype
         stencils: Stencils = {}
         for shift, terms in shifts.items():
             by_state: dict[tuple[int, ...], Array] = {}
             for c, of_k, of_n in terms:
-                value = (here.points**of_k).prod(axis=1).astype(dtype) * arithmetic.number(c)
+                value = (here.points**of_k).prod(axis=1).astype(dtype) * self.constants.number(c)
                 by_state[of_n] = by_state.get(of_n, 0) + value
-            ratio = monomial_ratio(arithmetic, here, shift)
+            ratio = monomial_ratio(self.constants, here, shift)
             there = lattice(self.m, degree + sum(shift))
             weights = np.zeros((1, len(here)), dtype=dtype)
             for of_n, value in by_state.items():
@@ -134,7 +144,7 @@ class MomentLevel:
         self.degree = degree
         self.shape = len(arrays.counts), len(lattice(engine.m, degree))
         exponents = engine.exponents + arrays.counts.astype(engine.exponents.dtype)
-        self.raisings = [raising(engine.m, degree + step, exponents) for step in range(engine.action.reach)]
+        self.raisings = [raising(engine.constants, engine.m, degree + step, exponents) for step in range(engine.action.reach)]
         self.within = engine.stencils(engine.action.within, degree, arrays.counts)
         self.moves = [(group, self._jump_stencils(group)) for group in arrays.moves]
         self.merges = [(group, self._jump_stencils(group)) for group in arrays.merges]
@@ -145,22 +155,22 @@ class MomentLevel:
         ways = group.ways[:, None].astype(engine.exponents.dtype)
         return engine.stencils(engine.action.jumps[group.source, group.target], self.degree, self.arrays.counts, ways)
 
-    def _moments(self, flat: Array) -> BernsteinMoments:
+    def _moments(self, flat: Array, in_residual: bool = False) -> BernsteinMoments:
         top = flat.reshape(self.shape)
         for step in self.raisings:
             top = step(top)
-        return BernsteinMoments(self.engine, self.degree + len(self.raisings), top)
+        return BernsteinMoments(self.engine, self.degree + len(self.raisings), top, in_residual)
 
     def _product(self, flat: Array) -> Array:
-        field = self._moments(flat)
+        field = self._moments(flat, in_residual=True)
         result = -field.of_degree(self.degree) * self.killing
         for degree, stencil in self.within.items():
-            result += stencil(field.of_degree(degree))
+            result = result + stencil(field.of_degree(degree))
         _add_jumps(result, self.moves, field)
         if self.arrays.lineages == 0:
             # The equations of the stationary law sum to zero, which leaves room for its normalisation.
             result[0, 0] -= flat.sum()
-        return result.ravel()
+        return leading(result).ravel()
 
     def _reads(self) -> dict[int, SparseMatrix]:
         """The operator in doubles, by the degree of the moments that each part reads."""
@@ -217,8 +227,9 @@ class MomentLevel:
         if source is not None:
             loads += source.of_degree(self.degree) * weights[:, None]
         if below is not None:
+            loads = loads * self.engine.constants.one
             _add_jumps(loads, self.merges, below)
-        return self._solved(-loads.ravel())
+        return self._solved(-leading(loads).ravel())
 
 
 def _add_jumps(result: Array, jumps: list[tuple[JumpGroup, Stencils]], field: BernsteinMoments) -> None:
