@@ -8,13 +8,19 @@ from solve.engines.diffusion import Diffusion
 from solve.formulas.values import evaluate_in
 from solve.numbers.arithmetic import HARDWARE, Array
 from solve.numbers.effort import Effort
+from solve.numbers.twofold import Twofold, twofold
 
-# There is no truncation. The goal for rounding, about 14 digits, leaves long double 16 bits for the conditioning.
+# There is no truncation. The goal for rounding is about 14 digits, which a plain double can still hold.
 FINITE_EFFORT = Effort(0, HARDWARE, -48)
 
 
 def frequencies(genes: int) -> tuple[Array, Array]:
     p = np.arange(genes + 1) * HARDWARE.one / genes
+    return p, p[::-1]
+
+
+def exact_frequencies(genes: int) -> tuple[Twofold, Twofold]:
+    p = twofold(np.arange(genes + 1)) / genes
     return p, p[::-1]
 
 

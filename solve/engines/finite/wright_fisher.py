@@ -7,20 +7,27 @@ from scipy.linalg import lu_factor, lu_solve
 
 from derive.errors import InputError, PrecisionError
 from solve.engines.diffusion import Diffusion
-from solve.engines.finite.grid import FINITE_EFFORT, frequencies, selection_on_grid
-from solve.numbers.arithmetic import HARDWARE, Array, Scalar
+from solve.engines.finite.grid import FINITE_EFFORT, exact_frequencies, selection_on_grid
+from solve.numbers.arithmetic import HARDWARE, Array, Scalar, add_log2
 from solve.numbers.refinement import LinearSystem, Refiner, Solver
+from solve.numbers.twofold import Twofold, twofold
 
-# Logarithms of size N log N go into the transitions. This covers the factor log N, with room to spare.
-_ROUNDING_PER_GENE = 100
+# A transition gathers a rounding error at each step from the mode, and the drift, a difference of transitions, gathers
+# more. Together they grow no faster than the genes. This factor is over ten times the largest that was measured.
+_ROUNDING_PER_GENE = 2
 
 
-def transition_matrix(after: Array, complement: Array) -> Array:
-    """Binomial sampling from the frequencies after selection and mutation."""
-    genes, j = len(after) - 1, np.arange(len(after))
-    log_factorials = np.cumsum(np.log(np.maximum(j, 1) * HARDWARE.one))
-    logs = np.outer(np.log(after), j) + np.outer(np.log(complement), genes - j) - log_factorials - log_factorials[::-1]
-    chances = np.exp(logs - logs.max(axis=1, keepdims=True))
+def transition_matrix(odds: Twofold) -> Array:
+    """Binomial sampling, from the odds of P after selection and mutation. Each row is built outward from its mode."""
+    genes, j = len(odds.high) - 1, np.arange(len(odds.high))
+    high = odds.high[:, None]
+    ratios = high * (genes - j[:-1]) / j[1:]
+    chances = np.ones((genes + 1, genes + 1), dtype=ratios.dtype)
+    chances[:, 1:] = np.cumprod(np.minimum(ratios, 1), axis=1)
+    chances[:, :-1] *= np.cumprod(1 / np.maximum(ratios[:, ::-1], 1), axis=1)[:, ::-1]
+    # Rounding the odds would act as selection does, and so count N times over.
+    modes = (ratios > 1).sum(axis=1, keepdims=True)
+    chances += chances * (j - modes) * (odds.low[:, None] / high)
     return chances / chances.sum(axis=1, keepdims=True)
 
 
@@ -51,12 +58,18 @@ def _mixing(p: Array, q: Array, after: Array, complement: Array, mu1: Scalar, mu
     )
 
 
-def _solve_recursions(backward: Array, mixing: Array, kept: Array, side: Array) -> tuple[Array, float]:
-    """f = side + kept x (f one generation earlier), by state and copies of P, with its rounding error."""
+def _solve_recursions(backward: Array, mixing: Array, kept: Array, lost: Array, side: Array) -> tuple[Array, float]:
+    """f = side + kept x (f one generation earlier), by state and copies of P, with its rounding error.
+
+    `lost` is 1 - kept, with digits of its own.
+    """
 
     def product(flat: Array) -> Array:
         f = flat.reshape(3, -1)
-        return (f - kept * (backward @ (mixing * f).sum(axis=1).T).T).ravel()
+        # In differences, which are small, since f changes by about 1/N of itself in a generation.
+        by_drift = np.array([(backward * (row[:, None] - row)).sum(axis=1) for row in f])
+        by_moves = (mixing * (f[:, None] - f)).sum(axis=1) @ backward.T
+        return (lost * f + kept * (by_drift + by_moves)).ravel()
 
     def factorise(_: object) -> Solver:
         rough = backward.astype(float)
@@ -73,17 +86,17 @@ def _solve_recursions(backward: Array, mixing: Array, kept: Array, side: Array) 
 def solve_wright_fisher(diffusion: Diffusion, nu: Fraction, size: int) -> tuple[Array, Array, float]:
     """f_PP, f_PQ and f_QQ by copies of P, the stationary law, and the base-2 logarithm of the relative error."""
     genes = 2 * size
-    mu1, mu2, r = (HARDWARE.number(diffusion.parameters[name] / genes) for name in ("mu1", "mu2", "r"))
-    p, q = frequencies(genes)
+    mu1, mu2, r = (diffusion.parameters[name] / genes for name in ("mu1", "mu2", "r"))
     s = selection_on_grid(diffusion, genes) / genes
     if max(mu1, mu2) >= 1 or nu >= size or r > 1 or s.min() <= -1:
         raise InputError(
             f"at N = {size} a probability per generation passes 1, or a fitness is not positive; use a larger N"
         )
-    p, q = p * (1 + s) / (1 + s * p), q / (1 + s * p)
-    after, complement = (1 - mu1) * p + mu2 * q, (1 - mu2) * q + mu1 * p
+    p, q = exact_frequencies(genes)
+    p, q = (p + p * s) / (1 + p * s), q / (1 + p * s)
+    after, complement = p * twofold(1 - mu1) + q * twofold(mu2), q * twofold(1 - mu2) + p * twofold(mu1)
     with np.errstate(all="ignore"):
-        transitions = transition_matrix(after, complement)
+        transitions = transition_matrix(after / complement)
         law = stationary_law(transitions)
     if not law.min() > np.finfo(law.dtype).tiny / np.finfo(law.dtype).eps:
         raise PrecisionError(
@@ -91,13 +104,14 @@ def solve_wright_fisher(diffusion: Diffusion, nu: Fraction, size: int) -> tuple[
         )
     backward = (law[:, None] * transitions / law).T
 
-    mixing = _mixing(p, q, after, complement, mu1, mu2, r)
-    copies = np.arange(genes + 1)
-    same = np.array([1 / np.maximum(copies * HARDWARE.one, 1), 0 * p, 1 / np.maximum(copies[::-1] * HARDWARE.one, 1)])
-    unmutated = (1 - HARDWARE.number(nu / size)) ** 2
+    mixing = _mixing(p.high, q.high, after.high, complement.high, *HARDWARE.array([mu1, mu2, r]))
+    copies = np.arange(genes + 1) * HARDWARE.one
+    same = np.array([1 / np.maximum(copies, 1), 0 * copies, 1 / np.maximum(copies[::-1], 1)])
+    unmutated, mutated = HARDWARE.array([(1 - nu / size) ** 2, 1 - (1 - nu / size) ** 2])
     kept, side = unmutated * (1 - same), unmutated * same
+    lost = mutated + side
     side[0, 1] = side[2, -2] = 1
 
-    f, noise = _solve_recursions(backward, mixing, kept, side)
+    f, noise = _solve_recursions(backward, mixing, kept, lost, side)
     f[:2, 0] = f[1:, -1] = np.nan
-    return f, law, max(noise, float(np.log2(_ROUNDING_PER_GENE * genes)) - HARDWARE.bits)
+    return f, law, add_log2(noise, float(np.log2(_ROUNDING_PER_GENE * genes)) - HARDWARE.bits)
