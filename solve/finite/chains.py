@@ -21,7 +21,7 @@ from solve.inputs.paths import FilePath
 from solve.inputs.storage import write_text
 from solve.models.kernels import chain_code_for
 from solve.models.model import Model
-from solve.numbers.arithmetic import BITS_PER_DIGIT, Array, ball
+from solve.numbers.arithmetic import BITS_PER_DIGIT, HARDWARE, Array, ball
 from solve.numbers.decimals import Printer, bound_text, decimal_text
 from solve.numbers.effort import IllConditioned
 from solve.numbers.scalars import as_real
@@ -40,6 +40,11 @@ MAX_MORAN_SAMPLE = 8
 MAX_FINITE_DIGITS = 12
 
 
+def _most_noise(digits: int) -> float:
+    """The base-2 logarithm of the rounding error that leaves a digit to spare, when it is taken eight times over."""
+    return -(digits + 1) * BITS_PER_DIGIT - 3
+
+
 class FiniteResult(ShownByReport):
     """`result[state]` holds the values at the frequencies `p`: NaN where no such sample exists.
 
@@ -47,7 +52,7 @@ class FiniteResult(ShownByReport):
     """
 
     def __init__(self, name: str, request: Request, values: Array, chances: Array, law: Array, noise: float) -> None:
-        if noise + 3 > -(request.digits + 1) * BITS_PER_DIGIT:
+        if noise > _most_noise(request.digits):
             reached = max(int(-(noise + 3) / BITS_PER_DIGIT) - 1, 0)
             raise PrecisionError(
                 f"cannot reach {request.digits} digits: rounding leaves {reached} in this chain; ask for fewer"
@@ -215,11 +220,12 @@ def moran_chain(
     from solve.engines.finite.moran import MoranChain
 
     request, size = _checked(quantity, model, read_whole("n", n, 2, MAX_MORAN_SAMPLE), nu, size, digits, MAX_MORAN_SIZE)
-    chain = MoranChain(request.spec.diffusion, chain_code_for(model.parameters.get("events", "paper"), request.n), size)
+    code = chain_code_for(model.parameters.get("events", "paper"), request.n)
+    chain = MoranChain(request.spec.diffusion, code, size, _most_noise(request.digits))
     n = request.n
     with _conditioning():
         values, noise = chain.solve(request.problem(1))
-    copies = np.arange(2 * size + 1, dtype=np.longdouble)
+    copies = np.arange(2 * size + 1) * HARDWARE.one
     ways = [
         math.comb(n, i) * math.prod(copies - k for k in range(i)) * math.prod(copies[::-1] - k for k in range(j))
         for i, j in compositions(n, 2)
