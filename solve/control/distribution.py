@@ -19,7 +19,7 @@ from solve.control.choice import genealogy_for
 from solve.control.genealogy import Sample, sample_weights, sampling_weights
 from solve.control.ladder import Comparison, Ladder, first_resolution
 from solve.control.residuals import Check, PointwiseCheck, checked_run
-from solve.control.sizes import check_pointwise_size
+from solve.control.sizes import check_moderate_rates, check_pointwise_size
 from solve.engines.diffusion import Diffusion, Point
 from solve.engines.fixed import FixedEngine
 from solve.engines.interval.curves import Curves, exact_points
@@ -102,6 +102,8 @@ class CoalescenceTime:
     def __init__(
         self, diffusion: Diffusion, n: int, digits: int, fixed: Point | None, progress: Progress = iter
     ) -> None:
+        if fixed is None:
+            check_moderate_rates(diffusion, "a distribution")
         self.diffusion = diffusion
         self.problem = Problem(TMRCA, n)
         self.digits = digits

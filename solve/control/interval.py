@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from derive.lineages import Counts, multinomial
-from solve.control.genealogy import Genealogy
+from solve.control.genealogy import Combine, Genealogy, Sample, unchanged
+from solve.control.integrals import Integrals
 from solve.control.ladder import Comparison, Ladder, first_resolution
 from solve.control.residuals import AveragesCheck, Check
-from solve.control.sizes import check_pointwise_size
+from solve.control.sizes import MAX_STRONG_SAMPLE, check_moderate_rates, check_pointwise_size
 from solve.engines.diffusion import Diffusion, Point
 from solve.engines.interval.adjoint import NodeWeights
 from solve.engines.interval.adjoint_plan import AdjointAverages
@@ -21,10 +22,19 @@ from solve.engines.protocols import Progress, Run
 from solve.numbers.arithmetic import Array, log2_size, objects
 from solve.numbers.effort import Effort
 
+# The adjoint solution grows like p^-n where the density is negligible, and collocation carries its errors from there to
+# the mass. Beyond this strength it takes hundreds of panels to damp them. The values themselves stay of moderate size.
+_STRONGEST_FOR_THE_ADJOINT = 10**4
+
 
 class IntervalGenealogy(Genealogy[NodeWeights, Curves]):
     def __init__(self, diffusion: Diffusion, problem: Problem, digits: int, progress: Progress = iter) -> None:
         super().__init__(diffusion, problem, digits, progress)
+        is_small = problem.n <= MAX_STRONG_SAMPLE and not problem.marked
+        if not is_small:
+            check_moderate_rates(diffusion, "the spectrum" if problem.marked else f"over {MAX_STRONG_SAMPLE} genes")
+        self.integrates = is_small and diffusion.strength > _STRONGEST_FOR_THE_ADJOINT
+        self.integrals = Integrals(diffusion, problem.n)
         self._values: Ladder[Run[Curves]] | None = None
         self._confirmed: tuple[Run[Curves], Array] | None = None
 
@@ -41,6 +51,11 @@ class IntervalGenealogy(Genealogy[NodeWeights, Curves]):
 
     def values_check(self, effort: Effort) -> Check[Curves]:
         return self.pointwise_check(self.collocation.engine(effort), self.diffusion)
+
+    def average(self, sample: Sample = None, combine: Combine = unchanged, floor: float = 0) -> Array:
+        if self.integrates:
+            return self.integrals.average(self.values_ladder(), sample, combine, floor)
+        return super().average(sample, combine, floor)
 
     def is_rare(self, sample: Counts) -> bool:
         """A rare sample draws on the far tails of the lower levels, where rounding errors are relatively large."""

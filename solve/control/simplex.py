@@ -7,7 +7,7 @@ from derive.errors import InputError
 from solve.control.genealogy import Genealogy, Values
 from solve.control.ladder import Comparison, Ladder
 from solve.control.residuals import AveragesCheck, Check
-from solve.control.sizes import WHAT_REMAINS
+from solve.control.sizes import WHAT_REMAINS, check_moderate_rates
 from solve.engines.diffusion import Diffusion, Point
 from solve.engines.levels import Problem
 from solve.engines.protocols import Progress, Run
@@ -33,6 +33,7 @@ class SimplexGenealogy(Genealogy[BernsteinMoments, Values]):
     def __init__(self, diffusion: Diffusion, problem: Problem, digits: int, progress: Progress = iter) -> None:
         super().__init__(diffusion, problem, digits, progress)
         check_polynomial_rates(diffusion)
+        check_moderate_rates(diffusion, "more than two backgrounds")
 
     @cached_property
     def _moments(self) -> SimplexAverages:

@@ -6,6 +6,7 @@ from fractions import Fraction
 from derive.errors import InputError
 from derive.lineages import count_states
 from derive.quantity import Quantity
+from solve.engines.diffusion import Diffusion
 from solve.engines.levels import Problem
 
 # Each of these keeps a request within some tens of minutes, and a few gigabytes.
@@ -22,6 +23,10 @@ MAX_TRIANGLE_DIGITS = 8
 # Rewards beyond these would leave the range of doubles in the higher moments.
 REWARD_RANGE = Fraction(1, 10**12), 10**12
 MAX_KILLING = 10**9
+# Larger rates, up to the limits on input, are for samples of up to this size in two backgrounds.
+MAX_STRONG_SAMPLE = 8
+MODERATE_SELECTION = 10**5
+MODERATE_RATE = 10**6
 WHAT_REMAINS = "averages, for a random sample or given its types, and values at fixed frequencies are available"
 
 
@@ -61,6 +66,17 @@ def _check_weights(problem: Problem, m: int) -> None:
         raise InputError(f"the largest rate of {name} lies outside 1e-12 to 1e12; rescale it")
     if problem.largest_killing(m) > MAX_KILLING:
         raise InputError(f"the killing rate of {name} passes {MAX_KILLING:g} in scaled units; use a smaller one")
+
+
+def check_moderate_rates(diffusion: Diffusion, what: str) -> None:
+    """`what` names a request that cannot take the largest rates."""
+    sizes = {name: (abs(rate), MODERATE_RATE) for name, rate in diffusion.parameters.items()}
+    for name, (size, most) in {"|s|": (Fraction(diffusion.strength), MODERATE_SELECTION), **sizes}.items():
+        if size > most:
+            raise InputError(
+                f"{name} is {float(size):.3g} in scaled units, and the limit for {what} is {most:g}; use a smaller "
+                f"one, or ask for the identity or the moments of up to {MAX_STRONG_SAMPLE} genes in two backgrounds"
+            )
 
 
 def check_pointwise_size(m: int, problem: Problem) -> None:

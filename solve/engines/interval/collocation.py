@@ -10,15 +10,20 @@ from solve.engines.interval.curves import Curves, grid_on
 from solve.engines.interval.ends import End, EndLevel, ForcedSeries
 from solve.engines.interval.mesh import Edges
 from solve.engines.interval.panels import PanelFactors, PanelSystem, flattened
+from solve.engines.interval.pivoted import pivoted_solver
 from solve.engines.interval.probes import probes_on
 from solve.engines.levels import JumpGroup, LevelArrays
 from solve.engines.protocols import Probe, Sites
 from solve.numbers.arithmetic import Array
-from solve.numbers.blocks import Algebra
+from solve.numbers.blocks import Algebra, DoubleAlgebra
 from solve.numbers.effort import Effort
 from solve.numbers.legendre import gauss_basis
 from solve.numbers.refinement import LinearSystem, Refiner, Solver
 
+# Up to this strength, eliminating the panels first leaves half the digits of a double, and is quicker than pivoting.
+_PIVOTED_STRENGTH = 10**4
+# Pivoting couples all the states of a panel, so its work grows with the cube of their number.
+_MOST_PIVOTED_STATES = 16
 Inflow = tuple[JumpGroup, Curves]
 
 
@@ -91,6 +96,9 @@ class CollocationLevel:
         return PanelSystem(grid.basis, grid.half_widths, None, engine.first.copy(), self.zeroth, couplings, closures)
 
     def _factorise(self, algebra: Algebra) -> Solver:
+        swamped = self.engine.diffusion.strength > _PIVOTED_STRENGTH and len(self.zeroth) <= _MOST_PIVOTED_STATES
+        if swamped and isinstance(algebra, DoubleAlgebra):
+            return pivoted_solver(self.system)
         return PanelFactors(self.system, algebra).solve
 
     def _relative(self, correction: Array, solution: Array) -> float:

@@ -32,9 +32,21 @@ _WIDEST_AT_AN_END = 0.3
 _LOPSIDED = 15
 # A panel wider than this is cut at a quarter of [0, 1] itself, so that the edges stay simple.
 _NEARLY_WHOLE = 0.7
+# From this many panels on, it pays to find those that hold no mass.
+_MANY_PANELS = 150
+# A log density this far below its peak is beyond the finest run for the most digits,
+_NEGLIGIBLE_LOG = 3000
+# even beside a sample's chance, in which a lineage's factor is at least the least mutation over the most selection.
+_LOG_PER_LINEAGE = 70
 
 
-def _slopes(diffusion: Diffusion, panels: Panels) -> Array:
+def kinks_of(diffusion: Diffusion) -> Edges:
+    """The ends, and the frequencies where s changes its formula."""
+    return Fraction(0), *(b.left for a, b in pairwise(diffusion.pieces) if a.formula != b.formula), Fraction(1)
+
+
+def density_slopes(diffusion: Diffusion, panels: Panels) -> Array:
+    """Of the logarithm of the density, without its powers of p and q."""
     selection = diffusion.selection(panels.arithmetic, panels.edges[:-1], panels.p, panels.q)
     slopes = diffusion.kernel.density_slope((panels.p, panels.q), selection, diffusion.numbers(panels.arithmetic))
     return slopes + np.zeros_like(panels.p)
@@ -47,13 +59,23 @@ def quadrature_edges(diffusion: Diffusion, n: int, required: Iterable[Fraction] 
     its slope does. Panels also grow no faster than their distance from the singular ends.
     """
     sampled = panels_on(diffusion.breaks, gauss_basis(_SAMPLES_IN_A_PIECE, HARDWARE))
-    slopes, p = _slopes(diffusion, sampled).astype(float), sampled.p.astype(float)
+    slopes, p = density_slopes(diffusion, sampled).astype(float), sampled.p.astype(float)
     bends = np.abs((slopes[:, 1:] - slopes[:, :-1]) / np.maximum(p[:, 1:] - p[:, :-1], _LEAST_SPACING)).max(axis=1)
     powers = n + float(sum(diffusion.kernel.density_exponents(diffusion.numbers(HARDWARE), HARDWARE.one)))
-    kinks = (Fraction(0), *(b.left for a, b in pairwise(diffusion.pieces) if a.formula != b.formula), Fraction(1))
-    start = tuple(sorted({*diffusion.breaks, *required}))
+    kinks, start = kinks_of(diffusion), tuple(sorted({*diffusion.breaks, *required}))
     slope, bend = np.abs(slopes).max() + powers, bends.max() + 1
-    return _graded(start, kinks, _rounded_up(slope), _rounded_up(bend), _rounded_up(powers))
+    edges = _graded(start, kinks, _rounded_up(slope), _rounded_up(bend), _rounded_up(powers))
+    if len(edges) < _MANY_PANELS:
+        return edges
+    without_peaks = _graded(start, kinks, _rounded_up(slope), 1, _rounded_up(powers))
+    return tuple(sorted({*without_peaks, *_edges_with_mass(diffusion, edges, n)}))
+
+
+def _edges_with_mass(diffusion: Diffusion, edges: Edges, n: int) -> list[Fraction]:
+    """Those of the panels where the density is not negligible."""
+    with np.errstate(all="ignore"):
+        panels = StationaryRule(diffusion, edges, _SAMPLES_IN_A_PIECE, HARDWARE).panels_with_mass(n)
+    return [edges[panel + side] for panel in panels for side in (0, 1)]
 
 
 def _rounded_up(size: float) -> float:
@@ -106,12 +128,12 @@ class StationaryRule:
         half = self.panels.half_widths
         self.exponents = a, b = diffusion.kernel.density_exponents(diffusion.numbers(arithmetic), arithmetic.one)
 
-        slopes = _slopes(diffusion, self.panels) * half[:, None]
+        slopes = density_slopes(diffusion, self.panels) * half[:, None]
         self.potential = arithmetic.times(slopes, basis.antiderivative_matrix)
         self.potential[1:, 0] += np.cumsum(self.potential.sum(axis=1))[:-1]
         log_p, log_q = self.panels.logs
         logs = arithmetic.times(self.potential, basis.polynomial_matrix) + log_p * (a - 1) + log_q * (b - 1)
-        rough = arithmetic.rounded(logs)
+        self._rough_logs = rough = arithmetic.rounded(logs)
         self.shift = logs.flat[rough.argmax()]
         weights = basis.weights[None].repeat(len(half), axis=0)
         weights[0] = _singular_weights(basis, a)
@@ -120,6 +142,11 @@ class StationaryRule:
         self.total = masses.sum()
         self.masses = masses / self.total
         self.noise = math.log2(np.abs(rough).max() + degree**2) - arithmetic.bits
+
+    def panels_with_mass(self, n: int) -> list[int]:
+        """Those where the density is not negligible, whatever sample of n genes is given."""
+        logs = self._rough_logs.max(axis=1)
+        return np.flatnonzero(logs > logs.max() - _NEGLIGIBLE_LOG - _LOG_PER_LINEAGE * n).tolist()
 
     def log_density(self, frequencies: Sequence[Fraction]) -> Array:
         """At points strictly inside [0, 1], or at an end where its exponent is zero."""

@@ -11,6 +11,7 @@ from solve.engines.diffusion import Diffusion
 from solve.engines.interval.collocation import CollocationEngine
 from solve.engines.interval.curves import Curves
 from solve.engines.interval.ends import end_length
+from solve.engines.interval.layers import layer_cuts
 from solve.engines.interval.mesh import Edges, adapted, checked_degree, even_in_logit, logit_cuts
 from solve.engines.levels import Problem
 from solve.engines.protocols import Run
@@ -75,7 +76,8 @@ class Collocation:
         self.recipe = _recipe(resolution)
         killing, shrink = problem.largest_killing(2), 10.0**-self.recipe.digits_per_order
         left, right = (end_length(diffusion, end, problem.n, killing, shrink) for end in (0, 1))
-        breaks = (left, *diffusion.breaks[1:-1], 1 - right)
+        layers = (cut for cut in layer_cuts(diffusion) if left < cut < 1 - right)
+        breaks = (left, *sorted({*diffusion.breaks[1:-1], *layers}), 1 - right)
         wanted = resolution if resolution < _NEAR_RESOLUTION else _PILOT_RESOLUTION
         self._pilot_resolution = min(wanted, (HARDWARE.bits - _PILOT_GUARD_BITS) / BITS_PER_DIGIT)
         self._pilot: Pilot | None = None

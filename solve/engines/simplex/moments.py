@@ -144,7 +144,9 @@ class MomentLevel:
         self.degree = degree
         self.shape = len(arrays.counts), len(lattice(engine.m, degree))
         exponents = engine.exponents + arrays.counts.astype(engine.exponents.dtype)
-        self.raisings = [raising(engine.constants, engine.m, degree + step, exponents) for step in range(engine.action.reach)]
+        self.raisings = [
+            raising(engine.constants, engine.m, degree + step, exponents) for step in range(engine.action.reach)
+        ]
         self.within = engine.stencils(engine.action.within, degree, arrays.counts)
         self.moves = [(group, self._jump_stencils(group)) for group in arrays.moves]
         self.merges = [(group, self._jump_stencils(group)) for group in arrays.merges]
