@@ -20,7 +20,7 @@ from derive.syntax import (
 from solve.engines.diffusion import Point
 from solve.inputs.kinds import StateName
 
-MAX_RATE = 10**6
+MAX_RATE = 10**8
 
 
 @lru_cache(maxsize=256, typed=True)

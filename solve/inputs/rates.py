@@ -22,7 +22,7 @@ from solve.inputs.numbers import read_number, read_rate
 
 # The stress run covers these ranges, or most of them.
 MUTATION_RANGE = Fraction(1, 10**20), 10**4
-MAX_SELECTION = 10**5
+MAX_SELECTION = 10**8
 
 
 def mutation_name(m: int, source: int, target: int) -> str:
