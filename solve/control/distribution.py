@@ -1,11 +1,11 @@
 """The time-dependent system (23), solved by inverting its Laplace transform.
 
-The transform at a complex point is the identity system with that killing rate. The trapezoidal rule on a
-hyperbola (Weideman and Trefethen, 2007) then serves every time in a window.
+The transform at a complex point is the identity system with that killing rate. One contour of such points
+serves every time in a window.
 """
 
-import math
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ from flint import acb, arb
 from derive.errors import InputError, PrecisionError
 from derive.quantity import TMRCA
 from solve.control.choice import genealogy_for
+from solve.control.contours import Window, window_for
 from solve.control.genealogy import Sample, sample_weights, sampling_weights
 from solve.control.ladder import Comparison, Ladder, first_resolution
 from solve.control.residuals import Check, PointwiseCheck, checked_run
@@ -27,6 +28,7 @@ from solve.engines.interval.plan import Collocation
 from solve.engines.levels import Problem, level_arrays
 from solve.engines.protocols import Moments, Progress, Run
 from solve.numbers.arithmetic import (
+    HARDWARE,
     WORD_BITS,
     Array,
     arithmetic_for,
@@ -36,20 +38,10 @@ from solve.numbers.arithmetic import (
     midpoint,
     objects,
 )
-from solve.numbers.effort import Effort
+from solve.numbers.effort import Effort, IllConditioned, OutOfReach
 
-# One contour serves the times from t to this many times t. A wider window needs more nodes.
-_WINDOW = 8
-# The spectrum is taken to lie within _SECTOR of the negative axis; _TILT is the best angle for that window.
-_SECTOR, _TILT = 0.2, 0.95
-# These follow from balancing the errors of the trapezoidal rule and of cutting the hyperbola short.
-_STRIP = 4 * _TILT - math.pi + 2 * _SECTOR
-_SPAN = math.acosh(((math.pi - 2 * _TILT - 2 * _SECTOR) * _WINDOW + _STRIP) / (_STRIP * math.sin(_TILT)))
-_DIGITS_PER_NODE = math.pi * (math.pi - 2 * _TILT - 2 * _SECTOR) / _SPAN / math.log(10)
 # The terms of the sum are larger than its value, and cancel about this many digits.
 _SPARE_DIGITS = 1.5
-# The mesh is planned for a real killing rate of this many times digits / time, which stands for the farthest nodes.
-_KILLING_PER_DIGIT = 20
 # Nodes are placed with these bits to spare, so that they round to the working precision.
 _NODE_GUARD_BITS = 32
 # Balls outside the ladder carry a little over log2(10) bits for each digit, and some whole words to spare.
@@ -60,6 +52,12 @@ _NEGLIGIBLE_DIGITS = 20
 
 # The search for a quantile starts at the mean time of a neutral pair.
 _FIRST_GUESS = Fraction(2)
+# Cheap runs first bracket it within this ratio. They give about three decimals, so they go no further into a tail.
+_ROUGH_EFFORT = Effort(resolution=4, arithmetic=HARDWARE, goal=-20)
+_ROUGH_BRACKET = 1.02
+_ROUGH_TAIL = Fraction(1, 100)
+# Beyond the longest mean time that the least mutation allows.
+_LATEST_GUESS = 10**22
 # One step changes the time by at most this factor, so it stays in the same window or the next.
 _LARGEST_STEP = 4
 # It ends when the time has settled to these digits beyond the request, so that the tail's error is all that counts.
@@ -71,7 +69,7 @@ _EARLIEST_QUANTILE = 1e-6
 
 
 class Contour(NamedTuple):
-    """Half of a hyperbola, with the weights of the trapezoidal rule and a run at each node.
+    """The nodes and weights of a rule, and a run at each node.
 
     The runs' fields are curves for the law at a point, and otherwise the moments of any engine for averages.
     """
@@ -87,15 +85,6 @@ class Contour(NamedTuple):
 Reader = Callable[[Contour], Array]
 
 
-def _hyperbola(latest: float, resolution: float) -> tuple[Array, Array]:
-    count = math.ceil(resolution / _DIGITS_PER_NODE)
-    step, scale = arb(_SPAN / count), arb(math.pi * _STRIP / _SPAN * count / latest)
-    angles = [acb(-_TILT, step * k) for k in range(count + 1)]
-    weights = objects(scale * step * angle.cos() / arb.pi() for angle in angles)
-    weights[0] /= 2
-    return objects((scale * (1 + angle.sin())).mid() for angle in angles), weights
-
-
 class CoalescenceTime:
     """The law of the time to the common ancestor: for a sample or a random one, at a point or on average."""
 
@@ -109,36 +98,68 @@ class CoalescenceTime:
         self.digits = digits
         self.fixed = fixed
         self.progress = progress
-        self.ladders: dict[tuple[int, bool], Ladder[Contour]] = {}
+        self.ladders: dict[tuple[Window, bool], Ladder[Contour]] = {}
+        self._rough: dict[tuple[Window, bool], Contour] = {}
 
-    def _ladder(self, window: int, pointwise: bool) -> Ladder[Contour]:
+    def _window(self, t: Fraction, point: Point | None) -> Window:
+        return window_for(t, 0 if point is None else self.diffusion.strength)
+
+    def _runner(self, window: Window, pointwise: bool, resolution: float) -> Callable[[Effort], Contour]:
+        """Its mesh is planned for this resolution."""
+        problem = self.problem._replace(discount=window.hardest_killing(resolution))
+        genealogy = genealogy_for(self.diffusion, problem, self.digits, fixed=self.fixed)
+        plan = cache(partial(Collocation, self.diffusion, problem, resolution))
+
+        def check_at(effort: Effort) -> Check[Any]:
+            if pointwise:
+                return PointwiseCheck(plan().engine(effort), self.diffusion)
+            return genealogy.averages_check(effort)
+
+        def run(effort: Effort) -> Contour:
+            with flint_precision(effort.arithmetic.bits + _NODE_GUARD_BITS):
+                nodes, weights, shares = window.rule(effort.resolution)
+            check = check_at(effort)
+            runs = [
+                checked_run(check, problem._replace(discount=nodes[k]), effort)
+                for k in self.progress(range(len(nodes)))
+            ]
+            excess = float((shares * [x.excess for x in runs]).max())
+            return Contour(nodes, weights, runs, max(x.noise for x in runs), excess)
+
+        return run
+
+    def _ladder(self, window: Window, pointwise: bool) -> Ladder[Contour]:
         if (window, pointwise) not in self.ladders:
-            latest = float(_WINDOW) ** (window + 1) / 2
-            resolution = first_resolution(self.digits, _SPARE_DIGITS)
-            problem = self.problem._replace(discount=Fraction(_KILLING_PER_DIGIT * resolution / latest))
-            genealogy = genealogy_for(self.diffusion, problem, self.digits, fixed=self.fixed)
-            plan = cache(partial(Collocation, self.diffusion, problem, resolution))
-
-            def check_at(effort: Effort) -> Check[Any]:
-                if pointwise:
-                    return PointwiseCheck(plan().engine(effort), self.diffusion)
-                return genealogy.averages_check(effort)
-
-            def run(effort: Effort) -> Contour:
-                with flint_precision(effort.arithmetic.bits + _NODE_GUARD_BITS):
-                    nodes, weights = _hyperbola(latest, effort.resolution)
-                check = check_at(effort)
-                runs = [
-                    checked_run(check, problem._replace(discount=nodes[k]), effort)
-                    for k in self.progress(range(len(nodes)))
-                ]
-                # Far nodes are solved less well, and count only as much as exp(z t) does at the earliest time.
-                shares = np.exp(np.minimum([float(z.real) * latest / _WINDOW for z in nodes], 0))
-                excess = float((shares * [x.excess for x in runs]).max())
-                return Contour(nodes, weights, runs, max(x.noise for x in runs), excess)
-
+            run = self._runner(window, pointwise, first_resolution(self.digits, _SPARE_DIGITS))
             self.ladders[window, pointwise] = Ladder(run, self.digits, _SPARE_DIGITS)
         return self.ladders[window, pointwise]
+
+    def _rough_cdf(self, t: Fraction, read: Reader, point: Point | None) -> float:
+        """From any run that serves this time, or else from a cheap one. Nothing confirms it."""
+        key = self._window(t, point), point is not None
+        with flint_precision(2 * WORD_BITS), np.errstate(all="ignore"):
+            if key in self.ladders and self.ladders[key].runs:
+                self._rough[key] = self.ladders[key].runs[-1]
+            elif key not in self._rough:
+                self._rough[key] = self._runner(*key, _ROUGH_EFFORT.resolution)(_ROUGH_EFFORT)
+            return float(self._inverted("cdf", [t], read, Comparison(self._rough[key], self._rough[key]))[0])
+
+    def _first_guess(self, probability: Fraction, read: Reader, point: Point | None) -> Fraction:
+        """Near enough to a quantile that, as a rule, only its own window is solved to all the digits."""
+        target = min(max(probability, _ROUGH_TAIL), 1 - _ROUGH_TAIL)
+        t, low = _FIRST_GUESS, Fraction(0)
+        high: Fraction | None = None
+        # A failure here costs only time: the confirmed search goes on from wherever this one got to.
+        with suppress(IllConditioned, OutOfReach):
+            while _EARLIEST_QUANTILE * _LARGEST_STEP < t < _LATEST_GUESS and (
+                high is None or high > low * _ROUGH_BRACKET
+            ):
+                if self._rough_cdf(t, read, point) < target:
+                    low = t
+                else:
+                    high = t
+                t = _next_time(t, Fraction(-1), low, high)
+        return t
 
     def _reader(self, sample: Sample, point: Point | None) -> Reader:
         m, n = self.diffusion.m, self.problem.n
@@ -188,11 +209,11 @@ class CoalescenceTime:
         result = objects([arb(kind == "survival")] * len(times))
         if kind == "pdf" and self.problem.n == 2 and 0 in times:
             result[[t == 0 for t in times]] = self._first_rate(sample, point)
-        windows = np.array([_window(t) if t else math.nan for t in times])
-        for window in np.unique(windows[~np.isnan(windows)]):
-            chosen = np.flatnonzero(windows == window)
+        windows = {i: self._window(t, point) for i, t in enumerate(times) if t}
+        for window in sorted(set(windows.values())):
+            chosen = [i for i in windows if windows[i] == window]
             measure = partial(self._inverted, kind, [times[i] for i in chosen], read)
-            result[chosen] = self._ladder(int(window), point is not None).reach(measure, floor)
+            result[chosen] = self._ladder(window, point is not None).reach(measure, floor)
         return result
 
     def _first_rate(self, sample: Sample, point: Point | None) -> arb:
@@ -222,7 +243,7 @@ class CoalescenceTime:
         else:
             kind, target, sign = "survival", 1 - probability, -1
         read = self._reader(sample, point)
-        t, low = _FIRST_GUESS, Fraction(0)
+        t, low = self._first_guess(probability, read, point), Fraction(0)
         high: Fraction | None = None
 
         def corrected(runs: Comparison[Contour]) -> Array:
@@ -230,7 +251,7 @@ class CoalescenceTime:
             return objects([ball(t) - sign * (tail - ball(target)) / density])
 
         for _ in range(_MOST_STEPS):
-            ladder = self._ladder(_window(t), point is not None)
+            ladder = self._ladder(self._window(t, point), point is not None)
             tail = ladder.reach(partial(self._inverted, kind, [t], read), float(target))[0]
             if sign * (midpoint(tail) - target) < 0:
                 low = t
@@ -262,8 +283,3 @@ def _next_time(t: Fraction, newton: Fraction, low: Fraction, high: Fraction | No
     if low == 0:
         return earliest
     return (low + high) / 2
-
-
-def _window(t: Fraction) -> int:
-    """Window k holds the times from _WINDOW^k / 2 to _WINDOW^(k + 1) / 2."""
-    return math.floor((math.log2(t.numerator) - math.log2(t.denominator) + 1) / math.log2(_WINDOW))
