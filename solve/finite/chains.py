@@ -13,6 +13,7 @@ from derive.errors import InputError, PrecisionError
 from derive.lineages import compositions
 from derive.names import suggests_keywords
 from derive.quantity import Quantity
+from solve.control.sizes import check_moderate_rates
 from solve.engines.finite.grid import frequencies
 from solve.inputs.arrays import spread
 from solve.inputs.kinds import Number, Numbers, Options, StateName
@@ -150,6 +151,7 @@ def _checked(
     )
     if request.m != 2 or request.definition.marked:
         raise InputError("the finite models have two backgrounds, and give no spectrum; use the diffusion")
+    check_moderate_rates(request.spec.diffusion, "a finite population")
     if (size is None) == (request.spec.size is None):
         raise InputError("give either a population size, with rates per generation, or a size, with scaled rates")
     return request, read_whole(
