@@ -26,7 +26,11 @@ class UnknownNameError(UnreadableError):
 
 
 class PrecisionError(CoalbgError, ArithmeticError):
-    """The digits asked for could not be reached. The command exits 1."""
+    """The digits asked for could not be reached; about `reached` could. The command exits 1."""
+
+    def __init__(self, message: str = "", reached: int = 0) -> None:
+        super().__init__(message)
+        self.reached = reached
 
 
 class FailedCheckError(PrecisionError):

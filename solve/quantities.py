@@ -17,7 +17,7 @@ def expectation(
     n: int = 2,
     *,
     nu: Number | None = None,
-    digits: int = 12,
+    digits: int | None = None,
     method: str = "direct",
     fixed_frequency: Numbers | None = None,
 ) -> Result:
@@ -28,7 +28,7 @@ def expectation(
         model: The model.
         n: The number of genes in the sample.
         nu: The neutral mutation rate, for a quantity with a killing rate. By default it is the model's.
-        digits: The correct significant digits.
+        digits: The correct significant digits. By default 12, and on the triangle as many as a value can have.
         method: "direct", "iteration" or "reference": see `identity`.
         fixed_frequency: Holds the frequency here, which gives the classical structured coalescent.
 
@@ -47,7 +47,7 @@ def identity(
     nu: Number | None = None,
     *,
     n: int = 2,
-    digits: int = 12,
+    digits: int | None = None,
     method: str = "direct",
     fixed_frequency: Numbers | None = None,
 ) -> Result:
@@ -57,7 +57,7 @@ def identity(
         model: The model.
         nu: The rate of mutation at the neutral locus, always to a new allele. By default it is the model's.
         n: The number of genes in the sample.
-        digits: The correct significant digits.
+        digits: The correct significant digits. By default 12, and on the triangle as many as a value can have.
         method: "direct" solves for the limit of the paper's iteration at once, and "iteration" runs it on the same
             grid. "reference" runs it in mpmath alone, slowly and apart from the other two.
         fixed_frequency: Holds the frequency here, which gives the classical structured coalescent.
@@ -72,14 +72,19 @@ def identity(
 
 @suggests_keywords
 def tmrca(
-    model: Model, n: int = 2, *, digits: int = 12, method: str = "direct", fixed_frequency: Numbers | None = None
+    model: Model,
+    n: int = 2,
+    *,
+    digits: int | None = None,
+    method: str = "direct",
+    fixed_frequency: Numbers | None = None,
 ) -> Result:
     """The mean time to the most recent common ancestor of n genes.
 
     Args:
         model: The model.
         n: The number of genes in the sample.
-        digits: The correct significant digits.
+        digits: The correct significant digits. By default 12, and on the triangle as many as a value can have.
         method: "direct", "iteration" or "reference": see `identity`.
         fixed_frequency: Holds the frequency here, which gives the classical structured coalescent.
 
@@ -92,14 +97,19 @@ def tmrca(
 
 @suggests_keywords
 def length(
-    model: Model, n: int = 2, *, digits: int = 12, method: str = "direct", fixed_frequency: Numbers | None = None
+    model: Model,
+    n: int = 2,
+    *,
+    digits: int | None = None,
+    method: str = "direct",
+    fixed_frequency: Numbers | None = None,
 ) -> Result:
     """The mean total branch length of the genealogy of n genes.
 
     Args:
         model: The model.
         n: The number of genes in the sample.
-        digits: The correct significant digits.
+        digits: The correct significant digits. By default 12, and on the triangle as many as a value can have.
         method: "direct", "iteration" or "reference": see `identity`.
         fixed_frequency: Holds the frequency here, which gives the classical structured coalescent.
 
@@ -111,13 +121,13 @@ def length(
 
 
 @suggests_keywords
-def sfs(model: Model, n: int = 2, *, digits: int = 12, fixed_frequency: Numbers | None = None) -> Result:
+def sfs(model: Model, n: int = 2, *, digits: int | None = None, fixed_frequency: Numbers | None = None) -> Result:
     """The mean length of the branches above 1 ... n - 1 of n genes. Times nu, it is the site frequency spectrum.
 
     Args:
         model: The model.
         n: The number of genes in the sample.
-        digits: The correct significant digits.
+        digits: The correct significant digits. By default 12, and on the triangle as many as a value can have.
         fixed_frequency: Holds the frequency here, which gives the classical structured coalescent.
 
     Example:

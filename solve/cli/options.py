@@ -9,6 +9,7 @@ from derive.errors import InputError
 from derive.syntax import quoted
 
 if TYPE_CHECKING:
+    from derive.quantity import Quantity
     from solve.inputs.kinds import Options, Plain
     from solve.models.model import Model
 
@@ -73,6 +74,11 @@ def digits_option(default: int) -> Decorator:
     )
 
 
+settling_digits_option = _number(
+    "--digits", meaning="Correct significant digits.  [default: 12; on the triangle, what it allows]", form="D"
+)
+
+
 def format_option(*layouts: str) -> Decorator:
     return click.option(
         "--format",
@@ -114,3 +120,14 @@ def model_from(options: "Options") -> "Model":
 
     path, given = options.get("model_file"), given_options(options)
     return Model(**given) if path is None else Model.from_file(path, **given)
+
+
+def model_for(quantity: "Quantity | str", options: "Options", asked: "Options") -> "Model":
+    """Unless what is `asked` of it is too large, which is seen before anything is derived."""
+    from solve.models.files import model_options
+    from solve.models.options import merged_options
+    from solve.results.request import check_size_first
+
+    path, given = options.get("model_file"), given_options(options)
+    check_size_first(quantity, given if path is None else merged_options(model_options(path), given), asked)
+    return model_from(options)

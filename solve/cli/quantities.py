@@ -55,8 +55,10 @@ def _report(
     destination = Destination(options)
     at = shared.listed(options.pop("at"))
     by_types = options.pop("by_types")
-    asked = {key: options.pop(key) for key in ("n", "digits", "method", "fixed_frequency") if key in options}
-    result = expectation(quantity, shared.model_from(options), **asked)
+    asked: dict[str, Plain] = {
+        key: options.pop(key) for key in ("n", "digits", "method", "fixed_frequency") if key in options
+    }
+    result = expectation(quantity, shared.model_for(quantity, options, asked), **asked)
     others, report = further(result), tabulated(values_of(result), at, by_types, with_density=True)
     for other in others:
         report = extended(report, values_of(other), at, by_types)
@@ -72,7 +74,7 @@ _common = shared.together(
     shared.n_option,
     shared.at_option,
     click.option("--by-types", is_flag=True, help="Also average over p for each sample of given types."),
-    shared.digits_option(12),
+    shared.settling_digits_option,
     shared.fixed_option,
     shared.report_options,
 )
@@ -207,7 +209,7 @@ def distribution(times: str | None, quantiles: str | None, at: str | None, **opt
 
     destination = Destination(options)
     asked = {key: options.pop(key) for key in ("n", "state", "digits", "fixed_frequency")}
-    law = module.distribution(shared.model_from(options), p=at, **asked)
+    law = module.distribution(shared.model_for("tmrca", options, asked), p=at, **asked)
     destination.show(law, law.plot, shared.listed(times), shared.listed(quantiles))
 
 
@@ -237,7 +239,7 @@ def scan(quantity: str, rates: str, **options: "Plain") -> None:
 
     destination = Destination(options)
     asked = {key: options.pop(key) for key in ("n", "statistic", "state", "digits", "fixed_frequency")}
-    found = profile.scan(quantity, shared.model_from(options), shared.listed(rates), **asked)
+    found = profile.scan(quantity, shared.model_for(quantity, options, asked), shared.listed(rates), **asked)
     destination.show(found, found.plot)
 
 

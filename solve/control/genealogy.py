@@ -57,6 +57,8 @@ class Genealogy(ABC, Generic[Measure, Values]):
 
     # See `Ladder`.
     thrifty = False
+    # If the digits were not asked for, values at a point may have as many as their method allows.
+    may_settle = False
 
     def __init__(self, diffusion: Diffusion, problem: Problem, digits: int, progress: Progress = iter) -> None:
         self.diffusion, self.problem, self.digits, self.progress = diffusion, problem, digits, progress

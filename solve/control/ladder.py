@@ -95,6 +95,11 @@ def correct_digits(values: Array, floor: float = 0) -> float:
     return worst
 
 
+def confirmed_digits(values: Array, most: int, floor: float = 0) -> int:
+    """How many to show of balls from a ladder, which keeps one in hand."""
+    return int(min(most, correct_digits(values, floor) - 1))
+
+
 def failed_check(excess: float, digits: int) -> FailedCheckError:
     size = f"by about 1e{round(math.log10(excess)) - digits} of their terms" if math.isfinite(excess) else "by far"
     return FailedCheckError(
@@ -128,6 +133,7 @@ class Ladder(Generic[Outcome]):
         self.most_resolution = 2 * self.resolution + _MOST_EXTRA_RESOLUTION
         self.runs: list[Outcome] = []
 
+    @np.errstate(all="ignore")
     def reach(self, measure: Callable[[Comparison[Outcome]], Array], floor: float = 0) -> Array:
         """Balls with a digit more than was asked for, from a run that passed its check; or PrecisionError."""
         wanted, reached, best = self.digits + 1, -math.inf, -math.inf
@@ -154,9 +160,10 @@ class Ladder(Generic[Outcome]):
             cause = str(limit)
         if best >= wanted and not self.runs[1].excess <= 1:
             raise failed_check(self.runs[1].excess, self.checked_digits)
-        got = f"about {max(int(best) - 1, 0)} were reached" if math.isfinite(best) else "none could be confirmed"
+        most = int(max(best - 1, 0))
+        got = f"about {most} were reached" if math.isfinite(best) else "none could be confirmed"
         raise PrecisionError(
-            f"cannot reach {self.digits} digits: {got}, and {cause}; ask for fewer, or milder parameters"
+            f"cannot reach {self.digits} digits: {got}, and {cause}; ask for fewer, or milder parameters", most
         )
 
     def repeat_with(self, run: Callable[[Effort], Outcome]) -> None:

@@ -1,6 +1,7 @@
 """Limits on the size of a request, so that one past them is refused before any work."""
 
 import math
+from bisect import bisect_right
 from fractions import Fraction
 
 from derive.errors import InputError
@@ -9,6 +10,7 @@ from derive.quantity import Quantity
 from solve.engines.diffusion import Diffusion
 from solve.engines.levels import Problem
 
+DEFAULT_DIGITS = 12
 # Each of these keeps a request within some tens of minutes, and a few gigabytes.
 MAX_DIGITS = 500
 MAX_SAMPLE = 500
@@ -35,19 +37,29 @@ def digits_lost(problem: Problem) -> float:
     return max(0, problem.n * math.log10(3) - 1.5) if problem.marked else 0
 
 
+def largest_sample(quantity: Quantity, m: int, fixed: bool) -> int:
+    """By the number of states in the top level."""
+    most = MAX_FIXED_STATES if fixed else MAX_SIMPLEX_STATES // (m - 2 or 1) ** 2
+    sizes = range(2, (MAX_SPECTRUM_SAMPLE if quantity.marked else MAX_SAMPLE) + 1)
+    if m == 2:
+        return sizes[-1]
+
+    def top(n: int) -> int:
+        return count_states(m, n, quantity.marked) - count_states(m, n - 1, quantity.marked)
+
+    return sizes.start + bisect_right(sizes, most, key=top) - 1
+
+
+def check_sample_size(quantity: Quantity, m: int, n: int, fixed: bool) -> None:
+    if n > (most := largest_sample(quantity, m, fixed)):
+        what = "the spectrum for " * quantity.marked + f"n = {n}" + f" in {m} backgrounds" * (m > 2)
+        raise InputError(f"{what} has {count_states(m, n, quantity.marked):,} states; use n up to {most}")
+
+
 def checked_problem(quantity: Quantity, m: int, n: int, nu: Fraction, orders: int, digits: int, fixed: bool) -> Problem:
     problem = Problem(quantity, n, nu, 0 if quantity.discounted else orders)
+    check_sample_size(quantity, m, n, fixed)
     states = count_states(m, n, problem.marked)
-    if problem.marked and n > MAX_SPECTRUM_SAMPLE:
-        raise InputError(f"the spectrum for n = {n} has {states:,} states; use n up to {MAX_SPECTRUM_SAMPLE}")
-    if n > MAX_SAMPLE:
-        raise InputError(f"n = {n} has {states:,} states; use n up to {MAX_SAMPLE}")
-    top = states - count_states(m, n - 1, problem.marked)
-    most = MAX_FIXED_STATES if fixed else MAX_SIMPLEX_STATES // (m - 2 or 1) ** 2
-    if m > 2 and top > most:
-        raise InputError(
-            f"n = {n} in {m} backgrounds has {top:,} states in its top level, and the limit is {most:,}; lower n"
-        )
     carried = digits + problem.marked * n * math.log10(3)
     if not fixed and (work := states * max(problem.orders, 1) * carried**2) > MAX_WORK:
         raise InputError(

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from derive.errors import InputError, PrecisionError
+from solve.control.genealogy import Combine, Sample, unchanged
 from solve.control.ladder import Comparison, Ladder, first_resolution
 from solve.control.residuals import Check
 from solve.control.simplex import SimplexGenealogy
@@ -23,6 +24,8 @@ from solve.numbers.effort import Effort
 
 # Nearer to a face than this, a value needs the deeper mesh.
 _NEAR_FACE = Fraction(1, 100)
+# What the mesh gives at a modest cost, faces included.
+_USUAL_DIGITS = 6
 
 
 def check_triangle(diffusion: Diffusion, problem: Problem) -> None:
@@ -44,21 +47,33 @@ class TriangleGenealogy(SimplexGenealogy[Surfaces]):
         super().__init__(diffusion, problem, digits, progress)
         self._values: dict[bool, Ladder[Run[Surfaces]]] = {}
 
+    def at(
+        self, samples: Sequence[Sample], points: Sequence[Point], combine: Combine = unchanged, floor: float = 0
+    ) -> Array:
+        try:
+            return super().at(samples, points, combine, floor)
+        except PrecisionError as error:
+            if not (self.may_settle and error.reached):
+                raise
+            self.values_ladder(points).digits = error.reached
+            return self.at(samples, points, combine, floor)
+
     def values_ladder(self, points: Sequence[Point]) -> Ladder[Run[Surfaces]]:
         near = min(map(min, points)) < _NEAR_FACE
         if near not in self._values:
             check_triangle(self.diffusion, self.problem)
-            if self.digits > MAX_TRIANGLE_DIGITS:
+            digits = _USUAL_DIGITS if self.may_settle else self.digits
+            if digits > MAX_TRIANGLE_DIGITS:
                 raise PrecisionError(
-                    f"cannot reach {self.digits} digits at a point for three backgrounds; "
-                    f"ask for 6 (at most {MAX_TRIANGLE_DIGITS})"
+                    f"cannot reach {digits} digits at a point for three backgrounds; "
+                    f"ask for {_USUAL_DIGITS} (at most {MAX_TRIANGLE_DIGITS})"
                 )
-            route = TriangleValues(self.diffusion, self.problem, first_resolution(self.digits, self.lost), near)
+            route = TriangleValues(self.diffusion, self.problem, first_resolution(digits, self.lost), near)
 
             def check_at(effort: Effort) -> Check[Surfaces]:
                 return self.pointwise_check(route.engine(effort), self.diffusion)
 
-            self._values[near] = Ladder(partial(self.run, check_at), self.digits, self.lost)
+            self._values[near] = Ladder(partial(self.run, check_at), digits, self.lost)
         return self._values[near]
 
     def read_values(self, runs: Comparison[Run[Surfaces]], lineages: int, order: int, points: Sequence[Point]) -> Array:

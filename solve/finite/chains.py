@@ -188,8 +188,9 @@ def wright_fisher(model: Model, nu: Number | None = None, *, size: int | None = 
     request, size = _checked("identity", model, 2, nu, size, digits, MAX_WRIGHT_FISHER_SIZE)
     if model.parameters.get("events", "paper") != "paper":
         raise InputError("the Wright-Fisher recursions take no Moran events; drop them, or use the Moran chain")
+    over_mean = model.parameters.get("relative_to") == "mean"
     with _conditioning():
-        values, law, noise = solve_wright_fisher(request.spec.diffusion, request.problem(1).discount, size)
+        values, law, noise = solve_wright_fisher(request.spec.diffusion, request.problem(1).discount, size, over_mean)
     p, q = frequencies(2 * size)
     return FiniteResult("Wright-Fisher", request, values, np.array([p * p, 2 * p * q, q * q]), law, noise)
 

@@ -37,7 +37,7 @@ _INTERFACE = '''# -------------------- this solver --------------------
 SYSTEM = Solver(QUANTITY, SAMPLE_SIZE, globals(), DEFAULTS, {engines})
 
 
-def solve(*, at=(), digits=12, **parameters):
+def solve(*, at=(), digits=None, **parameters):
     """Returns "average", "values" (by state, one for each point of `at`) and "error_estimate", in mpmath numbers.
 
     Parameters are numbers or text, read exactly: mu (with two backgrounds also mu1 and mu2) or a matrix

@@ -9,6 +9,7 @@ from functools import partial
 from types import SimpleNamespace
 from typing import NamedTuple
 
+import numpy as np
 from flint import arb
 
 from derive.errors import CoalbgError, InputError
@@ -18,7 +19,8 @@ from derive.names import check_keys
 from derive.notices import collected_notices
 from derive.quantity import find_quantity
 from solve.control.genealogy import Genealogy
-from solve.control.sizes import MAX_DIGITS, checked_problem
+from solve.control.ladder import confirmed_digits
+from solve.control.sizes import DEFAULT_DIGITS, MAX_DIGITS, checked_problem
 from solve.engines.diffusion import Diffusion
 from solve.engines.levels import Problem
 from solve.generation.written_check import WrittenCheck
@@ -39,14 +41,15 @@ class Solver(NamedTuple):
     defaults: Options
     engines: Callable[[Diffusion, Problem, int], Genealogy]
 
-    def enclosures(self, at: Iterable[Numbers], digits: Number, given: Mapping[str, object]) -> dict[str, Plain]:
+    def enclosures(self, at: Iterable[Numbers], digits: Number | None, given: Mapping[str, object]) -> dict[str, Plain]:
         check_keys(given, OPTIONS, "solve", "parameter")
         options = merged_options(
             self.defaults, {key: plain_option(key, x) for key, x in given.items() if x is not None}
         )
         code = SimpleNamespace(**self.kernel)
         spec = specification(options, lambda *_: as_kernel(code))
-        digits = read_whole("digits", digits, 1, MAX_DIGITS)
+        may_settle = digits is None and spec.diffusion.m == 3
+        digits = read_whole("digits", DEFAULT_DIGITS if digits is None else digits, 1, MAX_DIGITS)
         quantity = find_quantity(self.quantity, spec.quantities)
         m, is_time = spec.diffusion.m, not quantity.discounted
         if len(spec.names) != m:
@@ -54,7 +57,7 @@ class Solver(NamedTuple):
         nu = Fraction(0) if is_time else spec.neutral_rate(options.get("nu"))
         problem = checked_problem(quantity, m, self.n, nu, 1, digits, False)
         solver = self.engines(spec.diffusion, problem, digits)
-        solver.pointwise_check = partial(WrittenCheck, code, problem)
+        solver.pointwise_check, solver.may_settle = partial(WrittenCheck, code, problem), may_settle
 
         def in_units(values: Array) -> Array:
             return values * ball(spec.time_unit) if is_time else values
@@ -62,14 +65,14 @@ class Solver(NamedTuple):
         points, states = [read_point(m, x) for x in at], list(compositions(self.n, m))
         values = list(solver.at(states, points, in_units).transpose(1, 2, 0)) if points else []
         return {
-            "digits": digits,
+            "digits": confirmed_digits(np.array(values), digits) if may_settle else digits,
             "units": spec.units,
             "p": points,
             "values": dict(zip(states, values)),
             "average": solver.average(None, in_units),
         }
 
-    def solve(self, at: Iterable[Numbers], digits: Number, given: Mapping[str, object]) -> dict[str, Plain]:
+    def solve(self, at: Iterable[Numbers], digits: Number | None, given: Mapping[str, object]) -> dict[str, Plain]:
         found = self.enclosures([at] if isinstance(at, str | int | float) else at, digits, given)
         every = [*found["average"], *(x for column in found["values"].values() for x in column.flat)]
         return self._converted(found, partial(as_real, digits=found.pop("digits"))) | {
@@ -98,7 +101,7 @@ class Solver(NamedTuple):
             "population-size": "diploid N, for rates per generation",
             "parameters": "other names, as in 'g1=0.5,g2=1'",
             "at": "points, as in 0.25,0.5 or 0.1:0.3:0.6",
-            "digits": "correct significant digits (default 12)",
+            "digits": "correct significant digits (default 12, or what the triangle allows)",
         }
         if self.kernel["BACKGROUNDS"] == 2:
             flags = {"mu1": "P to Q", "mu2": "Q to P", "s": "a number, or a formula in p and q"} | flags
@@ -109,7 +112,7 @@ class Solver(NamedTuple):
         given = vars(parser.parse_args([f"{word}={next(words, '')}" if word[2:] in flags else word for word in words]))
         if given["parameters"]:
             given["parameters"] = dict(pair.partition("=")[::2] for pair in given["parameters"].split(","))
-        at, digits = given.pop("at"), given.pop("digits") or 12
+        at, digits = given.pop("at"), given.pop("digits")
         try:
             with collected_notices() as notices:
                 found = self.enclosures(at.split(",") if at else (), digits, given)

@@ -21,6 +21,7 @@ from solve.engines.diffusion import Point
 from solve.inputs.kinds import StateName
 
 MAX_RATE = 10**8
+_LARGEST_COUNTED = 10**9
 
 
 @lru_cache(maxsize=256, typed=True)
@@ -74,6 +75,14 @@ def read_whole(name: str, value: object, least: int, most: int) -> int:
     if number.denominator != 1 or not least <= number <= most:
         raise InputError(f"{name} is {quoted(value)}; use a whole number from {least} to {most}")
     return int(number)
+
+
+def read_sample_size(value: object, most: int) -> int:
+    """One above `most` is let through, for the caller to refuse with its number of states."""
+    number = read_number("n", value)
+    if number.denominator == 1 and most < number <= _LARGEST_COUNTED:
+        return int(number)
+    return read_whole("n", value, 2, most)
 
 
 def read_rate(name: str, value: object, scale: Fraction | int = 1, most: int = MAX_RATE) -> Fraction:

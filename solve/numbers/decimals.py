@@ -94,11 +94,11 @@ class Printer:
         self.floor = floor
         self.bound = arb(0)
 
-    def __call__(self, value: arb) -> str:
-        text, error = printed(value, self.digits, self.floor)
+    def __call__(self, value: arb, digits: int | None = None) -> str:
+        text, error = printed(value, digits or self.digits, self.floor)
         with flint_precision(BOUND_BITS):
             self.bound = max(self.bound, error.abs_upper())
         return text
 
-    def all(self, values: Array) -> list[str]:
-        return [self(value) for value in values]
+    def all(self, values: Array, digits: int | None = None) -> list[str]:
+        return [self(value, digits) for value in values]

@@ -81,7 +81,7 @@ def _curves(values: Values, ax: Axes | None, states: list[Counts], with_mean: bo
 
 def _ternary(values: Values, ax: Axes | None, sample: Sample) -> Axes:
     if values.request.digits > _DIGITS_IN_A_COLOUR:
-        values = Values(replace(values.request, digits=_DIGITS_IN_A_COLOUR), values.statistic)
+        values = Values(replace(values.request, digits=_DIGITS_IN_A_COLOUR, may_settle=False), values.statistic)
     steps = np.array(list(compositions(_TRIANGLE_STEPS, 3)))
     points = [tuple(Fraction(int(k), _TRIANGLE_STEPS) for k in row) for row in steps]
     heights = values.at([sample], points)[0, :, 0].astype(float)

@@ -151,7 +151,7 @@ def profile_from(data: Options) -> Profile:
     if "stored" in data:
         balls = objects(map(ball_from, data["stored"]))
     else:
-        balls = objects(from_printed(x, held.digits) for x in np.ravel([data["average"], data["fixed"]]))
+        balls = objects(from_printed(str(x), held.digits) for x in np.ravel([data["average"], data["fixed"]]))
     sample = None if state is None else read_sample(held.m, held.n, state)
     return Profile(held, statistic_for(held, data["statistic"], order), sample, rates, balls.reshape(2, len(rates), -1))
 

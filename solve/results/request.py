@@ -7,13 +7,13 @@ from derive.errors import InputError
 from derive.quantity import QUANTITIES, Quantity, find_quantity
 from derive.syntax import quoted
 from solve.control.reference import check_reference
-from solve.control.sizes import MAX_DIGITS, checked_problem
+from solve.control.sizes import DEFAULT_DIGITS, MAX_DIGITS, check_sample_size, checked_problem, largest_sample
 from solve.engines.diffusion import Point
 from solve.engines.levels import Problem
-from solve.inputs.kinds import Number, Numbers, Plain
-from solve.inputs.numbers import read_fixed_point, read_whole
+from solve.inputs.kinds import Number, Numbers, Options, Plain
+from solve.inputs.numbers import read_fixed_point, read_sample_size, read_whole
 from solve.models.model import Model, neutral_rate, specification_of
-from solve.models.options import Specification
+from solve.models.options import Specification, background_names, plain_option
 from solve.numbers.decimals import exact_text
 
 METHODS = ("direct", "iteration", "reference")
@@ -21,7 +21,10 @@ METHODS = ("direct", "iteration", "reference")
 
 @dataclass(frozen=True)
 class Request:
-    """`quantity` is a name. `own` defines it, unless it is a built-in one."""
+    """`quantity` is a name. `own` defines it, unless it is a built-in one.
+
+    If the digits were left to the default, values on the triangle `may_settle` for fewer.
+    """
 
     quantity: str
     model: Model
@@ -31,6 +34,7 @@ class Request:
     method: str
     fixed: Point | None
     own: Quantity | None = None
+    may_settle: bool = False
 
     @classmethod
     def checked(
@@ -38,7 +42,7 @@ class Request:
         quantity: Quantity | str,
         model: Model,
         n: Number,
-        digits: Number,
+        digits: Number | None,
         nu: Number | None,
         method: str,
         fixed_frequency: Numbers | None,
@@ -58,12 +62,13 @@ class Request:
         request = cls(
             quantity.name,
             model,
-            read_whole("n", n, 2, 10**9),
-            read_whole("digits", digits, 1, MAX_DIGITS),
+            read_sample_size(n, largest_sample(quantity, m, fixed is not None)),
+            read_whole("digits", DEFAULT_DIGITS if digits is None else digits, 1, MAX_DIGITS),
             nu,
             method,
             fixed,
             None if quantity.name in QUANTITIES else quantity,
+            digits is None and m == 3 and fixed is None,
         )
         request.problem(1)
         return request
@@ -107,3 +112,10 @@ class Request:
         return cls.checked(
             Quantity(quantity, **rate) if rate else quantity, Model(**options), n, digits, None, method, fixed
         )
+
+
+def check_size_first(quantity: Quantity | str, options: Options, asked: Options) -> None:
+    """Before the model is built, since deriving its equations for many backgrounds takes seconds."""
+    m = len(background_names({key: x if key == "events" else plain_option(key, x) for key, x in options.items()}))
+    definition, fixed = QUANTITIES.get(str(quantity), QUANTITIES["tmrca"]), asked.get("fixed_frequency") is not None
+    check_sample_size(definition, m, read_sample_size(asked.get("n", 2), largest_sample(definition, m, fixed)), fixed)

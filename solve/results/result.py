@@ -260,9 +260,10 @@ class Result(ShownByReport):
         return self._shaped(Arguments([], (), False), values[None])
 
     def _shaped(self, points: Arguments[Point], values: Array) -> Answer:
+        digits = self._values.digits_of(values)
         if not self._values.statistic.vector:
-            return points.shaped(values[:, 0], self.digits)
-        return points._replace(doubles=points.doubles or self.digits <= DIGITS_IN_A_DOUBLE).shaped(values, self.digits)
+            return points.shaped(values[:, 0], digits)
+        return points._replace(doubles=points.doubles or digits <= DIGITS_IN_A_DOUBLE).shaped(values, digits)
 
     def _at(self, sample: Sample, p: Numbers | None = None) -> Answer:
         m, values = self._request.m, self._values

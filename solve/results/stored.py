@@ -51,6 +51,7 @@ def _stored(values: Values) -> dict[str, object]:
         "argument": values.statistic.argument,
         "error_estimate": _binary(values.largest_error),
         "covers_interval": values.covers_interval,
+        "may_settle": values.request.may_settle,
         "numbers": numbers,
     }
 
@@ -72,6 +73,7 @@ def saved_json(values: Values, report: Report) -> str:
 def values_from(data: Options) -> Values:
     """What was not stored is computed again when it is asked for."""
     request, stored = Request.from_parameters(data["quantity"], data["parameters"]), data.get("stored", {})
+    request = replace(request, may_settle=bool(stored.get("may_settle")))
     values = Values(request, statistic_for(request, data["statistic"], stored.get("argument")))
     with flint_precision(4 * request.digits + 64):
         values.largest_error = _from_binary(stored.get("error_estimate", "0p0"))

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
 
+import numpy as np
+
 from derive.lineages import Counts, compositions
 from solve.engines.diffusion import Point
 from solve.inputs.arrays import spread
@@ -38,7 +40,9 @@ def tabulated(values: Values, at: Numbers | None = None, by_types: bool = False,
     points, show = requested_points(request, at), Printer(request.digits, statistic.floor)
     states = list(compositions(request.n, request.m)) if points or by_types else []
     where = [point_text(point, request.digits) for point in points]
-    columns = [[show.all(x) for x in row] for row in values.at([*states, None], points)] if points else []
+    at_points = values.at([*states, None], points) if points else np.array([])
+    point_digits = values.digits_of(at_points)
+    columns = [[show.all(x, point_digits) for x in row] for row in at_points]
     given = [show.all(values.average(state)) for state in states] if by_types else []
     average = show.all(values.average())
     density = []
@@ -58,9 +62,10 @@ def tabulated(values: Values, at: Numbers | None = None, by_types: bool = False,
         "parameters": request.parameters() | ({"nu": statistic.argument} if isinstance(statistic.argument, str) else {})
     }
     data |= {"p": where, "values": {key: list(map(entry, column)) for key, column in zip(keys, columns)}}
-    optional = {
+    optional: dict[str, Plain] = {
         "mean": list(map(entry, columns[-1] if points else ())),
         "density": density,
+        "digits_at_points": point_digits if point_digits < request.digits else None,
         "given_types": dict(zip(keys, map(entry, given))),
     }
     data |= {key: value for key, value in optional.items() if value}
@@ -82,6 +87,8 @@ def tabulated(values: Values, at: Numbers | None = None, by_types: bool = False,
     tables.append(error_line(bound_text(show.bound)))
     title = f"{statistic.label[0].upper()}{statistic.label[1:]}, {request.n} genes"
     notes = [f"Selection: {request.spec.spelled_out}"] if request.spec.spelled_out else []
+    if point_digits < request.digits:
+        notes.append(f"Values on the triangle have {point_digits} digits, and averages {request.digits}.")
     return Report(title, data, Table("", TIDY_HEADER, tidy), tables, notes)
 
 

@@ -10,6 +10,7 @@ from derive.lineages import compositions, multinomial
 from solve.control.choice import AnyGenealogy, genealogy_for
 from solve.control.genealogy import Sample
 from solve.control.interval import IntervalGenealogy
+from solve.control.ladder import confirmed_digits
 from solve.control.reference import ReferenceGenealogy
 from solve.control.stationary import stationary_density
 from solve.engines.diffusion import Point
@@ -33,9 +34,11 @@ def _solver_for(request: Request, orders: int) -> Solver:
     if request.method == "reference":
         code = reference_code_for(request.model.parameters.get("events", "paper"), request.definition, request.n)
         return ReferenceGenealogy(vars(code), diffusion, problem, request.digits)
-    return genealogy_for(
+    solver = genealogy_for(
         diffusion, problem, request.digits, fixed=request.fixed, method=request.method, progress=progress_bar
     )
+    solver.may_settle = request.may_settle
+    return solver
 
 
 class Values:
@@ -78,6 +81,11 @@ class Values:
                 return values
             self.known = dict(zip(places, values.reshape(len(places), -1))) | self.known
         return np.array([self.known[place] for place in places]).reshape(len(samples), len(points), -1)
+
+    def digits_of(self, values: Array) -> int:
+        """Of balls from `at`."""
+        request = self.request
+        return confirmed_digits(values, request.digits, self.statistic.floor) if request.may_settle else request.digits
 
     def density(self, frequencies: Sequence[Fraction]) -> Array:
         """The stationary density for two backgrounds, by the request's own method."""

@@ -9,10 +9,12 @@ from contextlib import contextmanager, nullcontext
 from typing import NamedTuple
 
 from derive.errors import CoalbgError
-from derive.notices import Notice, collected_notices
+from derive.notices import Notice, collected_notices, warn
+from solve.control.sizes import DEFAULT_DIGITS
 from solve.inputs.kinds import Options, Plain
 from solve.models.model import Model
 from solve.quantities import expectation
+from solve.results.request import check_size_first
 from solve.results.result import values_of
 from solve.results.tabulate import tabulated
 from solve.sweeps.columns import REQUEST_KEYS, RESULT_COLUMNS
@@ -65,7 +67,11 @@ def _attempt(task: Task) -> Outcome:
         return failure(task, task.fault)
     options = dict(task.options)
     asked = {key: options.pop(key) for key in REQUEST_KEYS if key in options}
+    # A table always names its digits, so the default cannot be told from a choice.
+    if str(asked.get("digits")) == str(DEFAULT_DIGITS):
+        del asked["digits"]
     try:
+        check_size_first(task.quantity, options, asked)
         report = tabulated(values_of(expectation(task.quantity, Model(**options), **asked)), task.at or [])
     except CoalbgError as error:
         return failure(task, str(error))
@@ -74,4 +80,6 @@ def _attempt(task: Task) -> Outcome:
     except Exception as error:
         # One row must not cost the hours that the others took.
         return failure(task, f"coalbg failed on this row, which is a fault to report: {error!r}")
+    if "digits_at_points" in report.data:
+        warn(report.notes[-1])
     return Outcome([(quantity, *rest, report.data["units"], "") for quantity, _, *rest in report.tidy.rows])

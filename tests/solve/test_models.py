@@ -104,24 +104,28 @@ def cache(tmp_path, monkeypatch):
     return tmp_path / "cache"
 
 
+def paper_source():
+    return kernels._source("paper", lambda: "DIFFUSION = 'p*q/4'\n" * 50)
+
+
 def test_damaged_cache_files_are_replaced(cache):
-    source = kernels._source('[2, "paper"]')
+    source = paper_source()
     (path,) = cache.iterdir()
     whole = path.read_bytes()
     for damaged in (b"", whole[:500], whole.replace(b"p*q/4", b"p*q/2"), b"\xff\x00"):
         assert damaged != whole
         path.write_bytes(damaged)
-        assert kernels._source('[2, "paper"]') == source
+        assert paper_source() == source
         assert path.read_bytes() == whole
 
 
 def test_an_upgrade_misses_the_cache_and_an_unwritable_cache_does_no_harm(cache, monkeypatch):
-    source = kernels._source('[2, "paper"]')
+    source = paper_source()
     monkeypatch.setattr(kernels, "_source_digest", lambda: b"another version")
-    assert kernels._source('[2, "paper"]') == source
+    assert paper_source() == source
     assert len(list(cache.iterdir())) == 2
     monkeypatch.setenv("COALBG_CACHE_DIR", str(next(cache.iterdir()) / "below a file"))
-    assert kernels._source('[2, "paper"]') == source
+    assert paper_source() == source
 
 
 def test_processes_share_a_cache_that_spares_them_sympy(cache):

@@ -7,7 +7,7 @@ from scipy.linalg import lu_factor, lu_solve
 
 from derive.errors import InputError, PrecisionError
 from solve.engines.diffusion import Diffusion
-from solve.engines.finite.grid import FINITE_EFFORT, exact_frequencies, selection_on_grid
+from solve.engines.finite.grid import FINITE_EFFORT, exact_frequencies, frequencies, selection_on_grid
 from solve.numbers.arithmetic import HARDWARE, Array, Scalar, add_log2
 from solve.numbers.refinement import LinearSystem, Refiner, Solver
 from solve.numbers.twofold import Twofold, twofold
@@ -83,11 +83,18 @@ def _solve_recursions(backward: Array, mixing: Array, kept: Array, lost: Array, 
     return flat.reshape(3, -1), noise
 
 
-def solve_wright_fisher(diffusion: Diffusion, nu: Fraction, size: int) -> tuple[Array, Array, float]:
-    """f_PP, f_PQ and f_QQ by copies of P, the stationary law, and the base-2 logarithm of the relative error."""
+def solve_wright_fisher(
+    diffusion: Diffusion, nu: Fraction, size: int, over_mean: bool = False
+) -> tuple[Array, Array, float]:
+    """f_PP, f_PQ and f_QQ by copies of P, the stationary law, and the base-2 logarithm of the relative error.
+
+    s is the difference in fitness over that of Q, or with `over_mean` over the mean fitness.
+    """
     genes = 2 * size
     mu1, mu2, r = (diffusion.parameters[name] / genes for name in ("mu1", "mu2", "r"))
     s = selection_on_grid(diffusion, genes) / genes
+    if over_mean:
+        s = s / (1 - frequencies(genes)[0] * s)
     if max(mu1, mu2) >= 1 or nu >= size or r > 1 or s.min() <= -1:
         raise InputError(
             f"at N = {size} a probability per generation passes 1, or a fitness is not positive; use a larger N"

@@ -57,4 +57,4 @@ class Model:
     def check_units(self, strength: Real) -> None:
         rare = all(1000 * self.parameters[key] <= 1 for key in self.facts["mutations"]) and self.parameters["r"] <= 0.5
         if not self.size and ((rare and strength < 1) or (self.from_fitnesses and 0 < strength < 0.2)):
-            warnings.warn(UnitsWarning("these rates look per generation; if so, give a population size"), stacklevel=4)
+            warnings.warn(UnitsWarning("these rates look per generation; if so, give --population-size"), stacklevel=4)
