@@ -27,7 +27,7 @@ def average(coalbg, *arguments):
         ("--s 3pq", "--s 3*p*q"),
         ("--s e^p", "--s exp(p)"),
         ("--s ln(1+p)", "--s log(1+p)"),
-        ("--s α(1/2-p) --set α=16", "--s 16*(1/2-p)"),
+        ("--s α(1/2-p) --set α=16", "--s 16*(1/2-p)"),  # noqa: RUF001
         ("--s lambda*p --set lambda=2", "--s 2*p"),
         ("--fitness 0.14:1:0.88", "--fitness 0.14,1,0.88"),
         ("--fitness 1,3;3,2", "--fitness 1,3,2"),
