@@ -37,14 +37,15 @@ def check_scaled(diffusion: Diffusion, options: Options) -> None:
 
 def check_per_generation(diffusion: Diffusion, genes: Fraction, against_q: bool) -> None:
     """For a model whose rates were multiplied by the number of `genes`."""
-    if against_q and diffusion.strength > genes:
-        least = float(diffusion.sampled()[1][0].min()) / float(genes)
-        if least < -1 - _ROUNDING:
-            raise InputError(
-                f"s falls to {least:.3g} per generation, which gives P a negative fitness; "
-                "keep it at -1 or more, or leave out the population size if s is already scaled"
-            )
     fix = "; if it is already scaled by 2N, leave out the population size"
+    if against_q and diffusion.strength > genes:
+        s = diffusion.sampled()[1][0] / float(genes)
+        fault = f"s falls to {s.min():.3g} per generation, which gives P a negative fitness if Q has the fitness 1"
+        # Where s varies, so may the fitness of Q.
+        if s.min() == s.max() < -1 - _ROUNDING:
+            raise InputError(f"{fault}; keep it at -1 or more, or leave out the population size if s is already scaled")
+        if s.min() < -1 - _ROUNDING:
+            warn(fault + fix)
     if diffusion.parameters.get("r", 0) > _FREE_RECOMBINATION * genes:
         warn("r is above 1/2 per generation, the rate for unlinked loci" + fix)
     if max(mutation_rates(diffusion), default=0) > genes:

@@ -15,7 +15,15 @@ from solve.quantities import identity, tmrca
 from solve.reports.figures import new_figure, save_figure
 from solve.reports.spreadsheets import csv_text
 from solve.results.result import Result
-from solve.verification.readings import CAPTION_MU, CAPTION_NU, CAPTION_SIZE, CAPTION_STRENGTHS, STATES, figure_model
+from solve.verification.readings import (
+    CAPTION_MU,
+    CAPTION_NU,
+    CAPTION_SIZE,
+    CAPTION_STRENGTHS,
+    STATES,
+    as_figure_1,
+    figure_model,
+)
 
 READING = """How we read the captions' units. The paper does not state them: this is our inference.
 We take all five figures to describe one population: N = 50 diploids, with mu = 0.0005, nu = 0.002 and s0
@@ -65,8 +73,8 @@ def _identities(ax: Axes, s0: str, with_chain: bool) -> Columns:
 
 
 def _against_selection(ax: Axes, quantity: Callable[..., Result], unit: int, label: str) -> Columns:
-    averages = np.array([float(quantity(figure_model(s0)).average) for s0 in _STRENGTHS]) / unit
-    fixed = float(quantity(figure_model(), fixed_frequency="1/2").average) / unit
+    averages = np.array([float(quantity(as_figure_1(s0)).average) for s0 in _STRENGTHS]) / unit
+    fixed = float(quantity(as_figure_1(_STRENGTHS[0]), fixed_frequency="1/2").average) / unit
     s0 = np.array(_STRENGTHS, dtype=float)
     ax.semilogx(s0, averages, label="frequency drifts")
     ax.axhline(fixed, color="k", linestyle="--", label="frequency fixed at 1/2")
@@ -86,7 +94,7 @@ def draw_figure(number: int, ax: Axes) -> Columns:
         return _identities(ax, CAPTION_STRENGTHS[number], with_chain=number == 1)
     if number == 4:
         return _against_selection(ax, identity, 1, "mean probability of identity")
-    return _against_selection(ax, tmrca, 2 * CAPTION_SIZE, "mean coalescence time (2N generations)")
+    return _against_selection(ax, tmrca, 2, "mean coalescence time (2N generations)")
 
 
 def write_figures(directory: FilePath) -> Iterator[Path]:

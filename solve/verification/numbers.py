@@ -202,7 +202,7 @@ def _neutral_time() -> Verdict:
 
 def _approach() -> Verdict:
     fixed = identity(figure_model(), fixed_frequency="1/2").average
-    gaps = [float(identity(figure_model(s0)).average - fixed) for s0 in _FIGURE_4_STRENGTHS]
+    gaps = [float(identity(as_figure_1(s0)).average - fixed) for s0 in _FIGURE_4_STRENGTHS]
     return tested(
         "figure-4-approach",
         'Figure 4: selection "has to be very strong indeed" before the structured coalescent is a good approximation',

@@ -74,6 +74,11 @@ def test_negative_fitness_is_refused(coalbg, selection):
     assert (status, out) == (2, "") and "fitness" in err
 
 
+def test_a_formula_that_falls_below_minus_one_is_remarked_on():
+    with pytest.warns(CoalbgWarning, match="negative fitness"):
+        Model(population_size=50, mu=1e-4, balancing=(16, 0.5))
+
+
 def test_recombination_past_one_half_is_remarked_on():
     with pytest.warns(CoalbgWarning, match="above 1/2 per generation"):
         Model(population_size=1e4, mu=1e-8, r=5)
