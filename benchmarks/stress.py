@@ -1,6 +1,6 @@
 """Random parameter sets from the whole supported range, each checked four ways.
 
-python -m benchmarks.stress [COUNT [SEED]]
+python -m benchmarks.stress [COUNT [SEED [WORKERS]]]
 """
 
 import random
@@ -16,6 +16,7 @@ import mpmath
 from threadpoolctl import threadpool_limits
 
 import solve
+from derive.errors import FailedCheckError
 from solve.control.stationary import integrated_average
 from solve.numbers.decimals import as_mpf
 from solve.results.result import values_of
@@ -49,14 +50,14 @@ def cases(count: int, seed: int = 2004) -> Iterator[Case]:
         return "0" if draw.random() < zero else f"{10 ** draw.uniform(low, high):.3g}"
 
     for _ in range(count):
-        size = draw.choice(["", "-"]) + log_uniform(-2, 4, zero=0.03)
+        size = draw.choice(["", "-"]) + log_uniform(-2, 8, zero=0.03)
         s = draw.choice([size, f"{size}*({draw.randint(1, 9)}/10 - p)"])
         quantity, n = draw.choice(["identity", "identity", "tmrca", "length"]), draw.choice([2, 2, 2, 3, 4])
         rates = (
             log_uniform(-10, 3),
             log_uniform(-10, 3),
             s,
-            log_uniform(-4, 4, zero=0.2),
+            log_uniform(-4, 8, zero=0.2),
             log_uniform(-6, 3, zero=0.03),
         )
         yield Case(quantity, n, draw.choice([6, 12, 12, 12, 16]), *rates)
@@ -67,10 +68,19 @@ def faults(case: Case) -> list[str]:
     result = case.solved(case.digits)
     finer = case.solved(case.digits + EXTRA_DIGITS)
     mirror = case.solved(case.digits, True)
-    values = [result.average, *(x for state in result.states for x in result[state](POINTS))]
-    truth = [finer.average, *(x for state in result.states for x in finer[state](POINTS))]
+    values = [
+        result.average,
+        *map(result.given, result.states),
+        *(x for state in result.states for x in result[state](POINTS)),
+    ]
+    truth = [
+        finer.average,
+        *map(finer.given, result.states),
+        *(x for state in result.states for x in finer[state](POINTS)),
+    ]
     mirrored = [
         mirror.average,
+        *(mirror.given(state[::-1]) for state in result.states),
         *(x for state in result.states for x in mirror[state[::-1]]([1 - p for p in POINTS])),
     ]
     integrated = as_mpf(integrated_average(values_of(result).solver)[0])
@@ -91,14 +101,16 @@ def verdict(case: Case) -> tuple[str, float]:
     with threadpool_limits(1):
         try:
             outcome = "; ".join(faults(case)) or "right"
+        except FailedCheckError as error:
+            outcome = f"a false alarm: {error}"
         except solve.PrecisionError as error:
             outcome = f"refused: {error}"
     return outcome, time.perf_counter() - start
 
 
-def main(count: int = 1000, seed: int = 2004) -> int:
+def main(count: int = 1000, seed: int = 2004, workers: int | None = None) -> int:
     drawn, tally = list(cases(count, seed)), Counter[str]()
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(workers) as pool:
         for case, (outcome, seconds) in zip(drawn, pool.map(verdict, drawn)):
             tally["right" if outcome == "right" else "refused" if outcome.startswith("refused") else "wrong"] += 1
             if outcome != "right" or seconds > 20:
