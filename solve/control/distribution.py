@@ -118,7 +118,7 @@ class CoalescenceTime:
         def run(effort: Effort) -> Contour:
             with flint_precision(effort.arithmetic.bits + _NODE_GUARD_BITS):
                 nodes, weights, shares = window.rule(effort.resolution)
-            check = check_at(effort)
+            check = check_at(effort._replace(solves=len(nodes)))
             runs = [
                 checked_run(check, problem._replace(discount=nodes[k]), effort)
                 for k in self.progress(range(len(nodes)))

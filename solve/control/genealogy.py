@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Generic, TypeVar
@@ -15,7 +16,7 @@ from solve.control.sizes import digits_lost
 from solve.engines.diffusion import Diffusion, Point
 from solve.engines.levels import Problem, level_arrays
 from solve.engines.protocols import Field, Moments, PointwiseEngine, Progress, Run
-from solve.numbers.arithmetic import BITS_PER_DIGIT, Array, balls, flint_precision, objects
+from solve.numbers.arithmetic import BITS_PER_DIGIT, HARDWARE, Array, balls, flint_precision, objects
 from solve.numbers.effort import Effort
 
 Combine = Callable[[Array], Array]
@@ -25,6 +26,8 @@ Values = TypeVar("Values")
 
 # The exact weights of the spectrum are rounded once, with room for any precision that the ladder may reach.
 _SPARE_WEIGHT_BITS = 1000
+# About what a step of refinement gains. It only sets the length of a progress bar.
+_BITS_PER_STEP = 35
 
 
 def unchanged(values: Array) -> Array:
@@ -85,7 +88,18 @@ class Genealogy(ABC, Generic[Measure, Values]):
     def run(self, check_at: Callable[[Effort], Check[Field]], effort: Effort) -> Run[Field]:
         # The levels' rounding errors add up.
         effort = effort._replace(goal=effort.goal - math.log2(self.problem.n - 1))
-        return checked_run(check_at(effort), self.problem, effort, self.progress)
+        if self.problem.n > 2 or (self.m == 2 and effort.arithmetic is HARDWARE):
+            return checked_run(check_at(effort), self.problem, effort, self.progress)
+        # A pair has one level, so a long run counts its steps of refinement instead.
+        solves = max(self.problem.orders, 1) + (self.m > 2)
+        steps = iter(self.progress(range(solves * math.ceil(-effort.goal / _BITS_PER_STEP) + 1)))
+        next(steps)
+        try:
+            effort = effort._replace(tick=partial(next, steps, None))
+            return checked_run(check_at(effort), self.problem, effort)
+        finally:
+            # Using them up closes the bar.
+            deque(steps, maxlen=0)
 
     def averages_ladder(self, wary: bool = False) -> Ladder[Run[Measure]]:
         if wary not in self._averages:

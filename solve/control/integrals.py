@@ -15,11 +15,13 @@ from solve.engines.diffusion import Diffusion
 from solve.engines.interval.collocation import CollocationEngine
 from solve.engines.interval.curves import Curves, Points
 from solve.engines.interval.density import StationaryRule, quadrature_edges
+from solve.engines.interval.footprint import rule_footprint
 from solve.engines.interval.mesh import Edges, checked_degree
 from solve.engines.levels import level_arrays
 from solve.engines.protocols import Run
 from solve.numbers.arithmetic import Array, add_log2, arithmetic_for, balls, flint_precision
 from solve.numbers.effort import Effort
+from solve.numbers.memory import require_memory
 from solve.numbers.sized import Sized
 
 # The nodes on each panel of the quadrature, fitted to its narrowest ellipse of convergence.
@@ -36,10 +38,11 @@ class CheckedRule(NamedTuple):
     excess: float
 
 
-def checked_rule(diffusion: Diffusion, edges: Edges, effort: Effort) -> CheckedRule:
+def checked_rule(diffusion: Diffusion, edges: Edges, effort: Effort, n: int = 0) -> CheckedRule:
     """A stationary law gives the generator of any function the mean zero."""
     arithmetic = effort.arithmetic
     degree = checked_degree(_NODES_PER_DIGIT * effort.resolution + _LEAST_NODES)
+    require_memory(sum(rule_footprint(n, len(edges) - 1, degree, 0, arithmetic)))
     rule = StationaryRule(diffusion, edges, degree, arithmetic)
     if effort.checked_digits is None:
         return CheckedRule(rule, rule.noise, math.nan)
@@ -96,7 +99,7 @@ def _integrated(diffusion: Diffusion, run: Run[Curves], n: int) -> Integrated:
     # The log density is as large as s, so the rule may need more bits than the values do.
     wider = arithmetic_for(max(arithmetic.bits, math.log2(diffusion.strength + 1) + _RULE_GUARD_BITS - effort.goal))
     with flint_precision(wider.bits), np.errstate(under="ignore"):
-        rule, noise, missed = checked_rule(diffusion, edges, effort._replace(arithmetic=wider))
+        rule, noise, missed = checked_rule(diffusion, edges, effort._replace(arithmetic=wider), n)
         panels = rule.panels_with_mass(n)
         p, q, masses = (x[panels].ravel() for x in (rule.panels.p, rule.panels.q, rule.masses))
         shares = np.array([p**i * q**j * masses * wider.number(Fraction(multinomial((i, j)))) for i, j in counts])

@@ -13,6 +13,7 @@ from solve.engines.interval.iteration import IterationEngine
 from solve.engines.protocols import Run
 from solve.numbers.arithmetic import Array
 from solve.numbers.effort import Effort
+from solve.numbers.memory import require_memory_for
 
 
 class IteratedGenealogy(IntervalGenealogy):
@@ -25,6 +26,7 @@ class IteratedGenealogy(IntervalGenealogy):
 
     def _iteration_check(self, effort: Effort) -> Check[Curves]:
         plan = self.collocation
+        require_memory_for(effort, plan.footprint)
         engine = IterationEngine(self.diffusion, plan.edges, *plan.sizes(effort), self.problem.n, effort)
         return self.pointwise_check(engine, self.diffusion)
 

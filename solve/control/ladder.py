@@ -7,7 +7,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 from flint import arb
 
-from derive.errors import FailedCheckError, PrecisionError
+from derive.errors import FailedCheckError, InputError, PrecisionError
 from solve.numbers.arithmetic import (
     BITS_PER_DIGIT,
     HARDWARE,
@@ -18,7 +18,7 @@ from solve.numbers.arithmetic import (
     log2_size,
     objects,
 )
-from solve.numbers.effort import Effort, IllConditioned, OutOfReach
+from solve.numbers.effort import Effort, IllConditioned, OutOfMemory, OutOfReach
 
 # Runs that have not agreed after this many climbs never did in the stress run.
 _MOST_RUNS = 9
@@ -157,6 +157,8 @@ class Ladder(Generic[Outcome]):
                 self._climb(min(wanted - reached, self.resolution) if reached < rounding - 1 else 0)
             cause = "the runs did not settle"
         except OutOfReach as limit:
+            if isinstance(limit, OutOfMemory) and len(self.runs) < 2:
+                raise InputError(f"{limit}; lower n, the digits or the selection, or allow more memory") from None
             cause = str(limit)
         if best >= wanted and not self.runs[1].excess <= 1:
             raise failed_check(self.runs[1].excess, self.checked_digits)
@@ -200,7 +202,8 @@ class Ladder(Generic[Outcome]):
 
     def _climb(self, shortfall: float | None) -> None:
         """One more run, finer by the digits that are missing. With None it is at the same resolution."""
-        step = 0 if shortfall is None else max(_LEAST_STEP, self.resolution * _LEAST_GROWTH, shortfall + 1)
+        least_step = max(_LEAST_STEP, self.resolution * _LEAST_GROWTH)
+        step = 0 if shortfall is None else max(least_step, shortfall + 1)
         if self.resolution + step > self.most_resolution:
             raise OutOfReach("the resolution has reached its limit")
         if self.wary and self.runs:
@@ -208,12 +211,15 @@ class Ladder(Generic[Outcome]):
             self._raise_bits(max(HARDWARE.bits + 1, _RAISED_GUARD - self.goal))
         # The first run is only ever compared with, so it needs no check.
         checked = self.checked_digits if self.runs else None
+        following = None if self.runs else self.resolution + least_step
         while True:
             arithmetic = arithmetic_for(self.bits)
             try:
                 with flint_precision(arithmetic.bits), np.errstate(all="ignore"):
-                    run = self.run(Effort(self.resolution + step, arithmetic, self.goal, self.wary, checked))
+                    run = self.run(Effort(self.resolution + step, arithmetic, self.goal, self.wary, checked, following))
                 break
             except IllConditioned:
                 self._raise_bits(arithmetic.bits + 64)
+            except MemoryError:
+                raise OutOfMemory("the memory ran out") from None
         self.resolution, self.runs = self.resolution + step, [*self.runs[-1:], run]

@@ -11,11 +11,14 @@ from solve.engines.protocols import Jet, Probe, Sites
 from solve.numbers.arithmetic import HARDWARE, Array
 from solve.numbers.blocks import Algebra, PreciseAlgebra
 from solve.numbers.effort import Effort, IllConditioned
+from solve.numbers.memory import number_bytes, require_memory
 from solve.numbers.refinement import LinearSystem, Refiner, Solver
 from solve.numbers.sized import Sized
 
 # Each rate takes a few operations, which may round away this many bits.
 _BITS_LOST_IN_RATES = 3.0
+# Inverting a level's matrix holds about this many of its size.
+_MATRIX_COPIES = 4
 
 
 @dataclass
@@ -74,6 +77,8 @@ class FixedLevel:
         return result
 
     def _factorise(self, algebra: Algebra) -> Solver:
+        number = number_bytes(self.engine.arithmetic if isinstance(algebra, PreciseAlgebra) else HARDWARE)
+        require_memory(_MATRIX_COPIES * number * len(self.loss) ** 2)
         cast = np.asarray if isinstance(algebra, PreciseAlgebra) else self.engine.arithmetic.rounded
         matrix = np.diag(cast(-self.loss))
         for rows, columns, rates in self.moves:

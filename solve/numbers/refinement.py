@@ -82,6 +82,7 @@ class Refiner:
         in_doubles = rough.dtype == float and isinstance(self.algebra, DoubleAlgebra)
         updated = system.takes_doubles and in_doubles and isinstance(arithmetic, Multiprecision)
         while True:
+            self.effort.tick()
             if updated:
                 change = system.product(doubles)
                 residual = residual - (arithmetic.scaled(change, exponent) if exponent else change)

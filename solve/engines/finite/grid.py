@@ -4,14 +4,23 @@ import math
 
 import numpy as np
 
+from derive.errors import InputError
 from solve.engines.diffusion import Diffusion
 from solve.formulas.values import evaluate_in
 from solve.numbers.arithmetic import HARDWARE, Array
-from solve.numbers.effort import Effort
+from solve.numbers.effort import Effort, OutOfMemory
+from solve.numbers.memory import require_memory
 from solve.numbers.twofold import Twofold, twofold
 
 # There is no truncation. The goal for rounding is about 14 digits, which a plain double can still hold.
 FINITE_EFFORT = Effort(0, HARDWARE, -48)
+
+
+def require_room(needed: float) -> None:
+    try:
+        require_memory(needed)
+    except OutOfMemory as limit:
+        raise InputError(f"{limit}; use a smaller N, or allow more memory") from None
 
 
 def frequencies(genes: int) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 from derive.errors import InputError
 from derive.lineages import Counts, compositions
 from solve.engines.diffusion import Diffusion
-from solve.engines.finite.grid import FINITE_EFFORT, exact_frequencies, frequencies, selection_on_grid
+from solve.engines.finite.grid import FINITE_EFFORT, exact_frequencies, frequencies, require_room, selection_on_grid
 from solve.engines.levels import Problem
 from solve.numbers.arithmetic import HARDWARE, Array, add_log2
 from solve.numbers.refinement import LinearSystem, Refiner, Solver
@@ -24,6 +24,8 @@ _LEAST_RATE = -1e-9
 _ROUNDING_PER_GENE = 10
 # With twofold rates only their last rounding is left, that of s, and that of the logarithms of the stationary law.
 _ROUNDING_PER_LINEAGE = 8
+# The rates of a state at one frequency, and its share of the sparse factors. Fitted to measured peaks.
+_BYTES_PER_UNKNOWN = 2200
 Rates = Twofold | Array
 
 
@@ -100,6 +102,7 @@ class MoranChain:
 
     def solve(self, problem: Problem) -> tuple[Array, float]:
         """Values by state and copies of P, and the base-2 logarithm of their relative error."""
+        require_room(_BYTES_PER_UNKNOWN * (problem.n + 1) * self.genes)
         # For a single lineage a transform is 1, and a moment 0.
         below = np.full((2, self.genes + 1), HARDWARE.one * (problem.orders == 0))
         noise = -np.inf

@@ -7,7 +7,7 @@ from scipy.linalg import lu_factor, lu_solve
 
 from derive.errors import InputError, PrecisionError
 from solve.engines.diffusion import Diffusion
-from solve.engines.finite.grid import FINITE_EFFORT, exact_frequencies, frequencies, selection_on_grid
+from solve.engines.finite.grid import FINITE_EFFORT, exact_frequencies, frequencies, require_room, selection_on_grid
 from solve.numbers.arithmetic import HARDWARE, Array, Scalar, add_log2
 from solve.numbers.refinement import LinearSystem, Refiner, Solver
 from solve.numbers.twofold import Twofold, twofold
@@ -15,6 +15,8 @@ from solve.numbers.twofold import Twofold, twofold
 # A transition gathers a rounding error at each step from the mode, and the drift, a difference of transitions, gathers
 # more. Together they grow no faster than the genes. This factor is over ten times the largest that was measured.
 _ROUNDING_PER_GENE = 2
+# Most of it goes to the nine blocks of the recursions, in doubles, and their copies. Fitted to measured peaks.
+_BYTES_PER_TRANSITION = 350
 
 
 def transition_matrix(odds: Twofold) -> Array:
@@ -99,6 +101,7 @@ def solve_wright_fisher(
         raise InputError(
             f"at N = {size} a probability per generation passes 1, or a fitness is not positive; use a larger N"
         )
+    require_room(_BYTES_PER_TRANSITION * genes**2)
     p, q = exact_frequencies(genes)
     p, q = (p + p * s) / (1 + p * s), q / (1 + p * s)
     after, complement = p * twofold(1 - mu1) + q * twofold(mu2), q * twofold(1 - mu2) + p * twofold(mu1)

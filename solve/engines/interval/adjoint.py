@@ -72,7 +72,9 @@ class AdjointEngine:
         jumps = diffusion.kernel.adjoint_jumps(self.x, self.selection, self.parameters)
         self.jumps = {key: weight + self.zeros for key, weight in jumps.items()}
         self.noise = -float(arithmetic.bits)
-        self.units: dict[int, Array] = {}
+        # The weights of psi p^i q^j, by i + j: some levels for good, and the ones last asked for.
+        self._kept_units: dict[int, Array] = {}
+        self._recent_units: dict[int, Array] = {}
 
     def weigh(self, rule: StationaryRule, n: int) -> None:
         """Carries the density times p^i q^j, for i + j up to n, over to the nodes."""
@@ -80,19 +82,34 @@ class AdjointEngine:
         q = rule.panels.q.ravel()
         masses = rule.masses.ravel()
         masses = _powers(p, n)[::-1] * _powers(q, n) * masses
-        self.units[n] = np.zeros((n + 1, *self.x[0].shape), dtype=masses.dtype)
+        units = np.zeros((n + 1, *self.x[0].shape), dtype=masses.dtype)
         for panel, (inside, lagrange) in enumerate(interpolations(self.panels, rule.panels)):
-            self.units[n][:, panel, :-2] = self.arithmetic.times(masses[:, inside], lagrange)
+            units[:, panel, :-2] = self.arithmetic.times(masses[:, inside], lagrange)
+        # All the levels together would take n^2 / 2 rows.
+        stride = math.isqrt(n)
+        self._kept_units[n] = units
         for lineages in reversed(range(1, n)):
-            self.units[lineages] = self.units[lineages + 1][:-1] + self.units[lineages + 1][1:]
+            units = units[:-1] + units[1:]
+            if lineages % stride == 0:
+                self._kept_units[lineages] = units
         self.noise = rule.noise
 
+    def units(self, lineages: int) -> Array:
+        if lineages in self._kept_units:
+            return self._kept_units[lineages]
+        if lineages not in self._recent_units:
+            above = min(level for level in self._kept_units if level > lineages)
+            units, self._recent_units = self._kept_units[above], {}
+            for level in reversed(range(lineages, above)):
+                self._recent_units[level] = units = units[:-1] + units[1:]
+        return self._recent_units[lineages]
+
     def scales(self, arrays: LevelArrays) -> Array:
-        return self.arithmetic.settled(self.units[arrays.lineages].sum(axis=(1, 2)))[arrays.counts[:, 1]]
+        return self.arithmetic.settled(self.units(arrays.lineages).sum(axis=(1, 2)))[arrays.counts[:, 1]]
 
     def unit(self, arrays: LevelArrays) -> NodeWeights:
         scales = self.scales(arrays)
-        return NodeWeights(self, self.units[arrays.lineages][arrays.counts[:, 1]] / scales[:, None, None], scales)
+        return NodeWeights(self, self.units(arrays.lineages)[arrays.counts[:, 1]] / scales[:, None, None], scales)
 
     def system(self, arrays: LevelArrays, killing: Array, scales: Array) -> PanelSystem:
         counts = arrays.counts.T[:, :, None, None].astype(scales.dtype)

@@ -9,12 +9,14 @@ import numpy as np
 from solve.engines.diffusion import Diffusion
 from solve.engines.interval.adjoint import AdjointEngine
 from solve.engines.interval.density import StationaryRule, quadrature_edges
+from solve.engines.interval.footprint import rule_footprint, run_footprint
 from solve.engines.interval.mesh import Edges, adapted, checked_degree
 from solve.engines.interval.panels import PanelFactors, flattened
 from solve.engines.levels import Problem, level_arrays
 from solve.numbers.arithmetic import HARDWARE, Array
 from solve.numbers.blocks import DoubleAlgebra
 from solve.numbers.effort import Effort
+from solve.numbers.memory import Footprint, require_memory_for
 
 # The pilot resolves this many digits, which doubles can still see, on panels of this degree.
 _PILOT_DIGITS = 12
@@ -89,18 +91,30 @@ class AdjointAverages:
     def _quadrature_edges(self) -> Edges:
         return quadrature_edges(self.diffusion, self.problem.n, self.edges)
 
-    def engine(self, effort: Effort) -> AdjointEngine:
+    def _degree(self, effort: Effort) -> int:
         growth = effort.resolution / _PILOT_DIGITS
         scaled = max(self.degree, _LEAST_DEGREE) * min(growth, growth**_GROWTH_POWER)
-        degree = checked_degree(scaled + effort.resolution / _DIGITS_PER_SPARE_DEGREE)
-        engine = AdjointEngine(self.diffusion, self.edges, degree, effort)
+        return checked_degree(scaled + effort.resolution / _DIGITS_PER_SPARE_DEGREE)
+
+    def _quadrature_nodes(self, effort: Effort) -> int:
+        degree = self._degree(effort)
         share = _SINGLE_PANEL_SHARE if len(self.edges) == 2 else 1
         nodes = max(degree * share, effort.resolution) + _SPARE_NODES
         # An even number of nodes, other than the solver's, shares none with it.
         finer = 2 * math.ceil(nodes / 2)
-        if finer == degree:
-            finer += 2
-        engine.weigh(StationaryRule(self.diffusion, self._quadrature_edges, finer, effort.arithmetic), self.problem.n)
+        return finer + 2 if finer == degree else finer
+
+    def footprint(self, effort: Effort) -> Footprint:
+        degree, nodes = self._degree(effort), self._quadrature_nodes(effort)
+        solver = run_footprint(self.problem, len(self.edges) - 1, degree, 0, effort)
+        rule = rule_footprint(self.problem.n, len(self._quadrature_edges) - 1, nodes, degree, effort.arithmetic)
+        return Footprint(solver.kept + rule.kept, max(solver.working, rule.working))
+
+    def engine(self, effort: Effort) -> AdjointEngine:
+        require_memory_for(effort, self.footprint)
+        engine = AdjointEngine(self.diffusion, self.edges, self._degree(effort), effort)
+        rule = StationaryRule(self.diffusion, self._quadrature_edges, self._quadrature_nodes(effort), effort.arithmetic)
+        engine.weigh(rule, self.problem.n)
         return engine
 
 

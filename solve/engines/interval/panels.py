@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solve.numbers.arithmetic import Array
+from solve.engines.interval.footprint import Shape, factor_numbers
+from solve.numbers.arithmetic import Array, is_complex
 from solve.numbers.blocks import Algebra, BlockFactors, PreciseAlgebra
 from solve.numbers.legendre import Basis
+from solve.numbers.memory import number_bytes, require_memory
 
 # Up to this many edge unknowns, one dense inverse is faster than block elimination.
 _FEW_EDGE_UNKNOWNS = 64
@@ -109,6 +111,10 @@ class PanelFactors:
         self.system, self.product = system, algebra.product
         basis, size = system.basis, system.zeroth.shape[2]
         precise = isinstance(algebra, PreciseAlgebra)
+        if precise:
+            # The plan of a run counts on factors in doubles.
+            parts = 2 if is_complex(system.zeroth) else 1
+            require_memory(factor_numbers(Shape(*system.zeroth.shape)) * parts * number_bytes(basis.arithmetic))
         cast = basis.arithmetic.settled if precise else basis.arithmetic.rounded
         evaluation = (basis.evaluation if precise else basis.evaluation_doubles).T
         values, slopes = evaluation[:size], evaluation[size:]

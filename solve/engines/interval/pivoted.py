@@ -9,8 +9,11 @@ import numpy as np
 from solve.engines.interval.panels import PanelSystem
 from solve.numbers.arithmetic import Array
 from solve.numbers.effort import IllConditioned
+from solve.numbers.memory import require_memory
 from solve.numbers.refinement import Solver
 
+# For each two unknowns of one panel: the factors fill in, and SuperLU copies them as they grow.
+_BYTES_PER_PAIR = 40
 # Rows, columns and values, which broadcast together.
 Entries = tuple[Array, Array, Array]
 
@@ -39,6 +42,8 @@ def pivoted_solver(system: PanelSystem) -> Solver:
     from scipy.sparse import csc_array
     from scipy.sparse.linalg import splu
 
+    states, panels, size = system.zeroth.shape
+    require_memory(_BYTES_PER_PAIR * panels * (states * size) ** 2)
     parts = [np.broadcast_arrays(*entries) for entries in _entries(system)]
     rows, columns, values = (np.concatenate([x.ravel() for x in arrays]) for arrays in zip(*parts))
     # Pivots are chosen by size, so the equations must be on one scale.

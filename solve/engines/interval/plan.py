@@ -11,6 +11,7 @@ from solve.engines.diffusion import Diffusion
 from solve.engines.interval.collocation import CollocationEngine
 from solve.engines.interval.curves import Curves
 from solve.engines.interval.ends import end_length
+from solve.engines.interval.footprint import run_footprint
 from solve.engines.interval.layers import layer_cuts
 from solve.engines.interval.mesh import Edges, adapted, checked_degree, even_in_logit, logit_cuts
 from solve.engines.levels import Problem
@@ -18,6 +19,7 @@ from solve.engines.protocols import Run
 from solve.engines.sweep import sweep_levels
 from solve.numbers.arithmetic import BITS_PER_DIGIT, HARDWARE, Array, flint_precision
 from solve.numbers.effort import Effort, IllConditioned
+from solve.numbers.memory import Footprint, require_memory_for
 
 # The layers of a solution hardly move with the sample size, so a small sample finds them.
 _PILOT_LINEAGES = 4
@@ -83,7 +85,11 @@ class Collocation:
         self._pilot: Pilot | None = None
         self.edges = adapted(even_in_logit(breaks), self._excess, lambda a, b: logit_cuts(a, b, 2))
 
+    def footprint(self, effort: Effort) -> Footprint:
+        return run_footprint(self.problem, len(self.edges) - 1, *self.sizes(effort), effort)
+
     def engine(self, effort: Effort) -> CollocationEngine:
+        require_memory_for(effort, self.footprint)
         return CollocationEngine(self.diffusion, self.edges, *self.sizes(effort), self.problem.n, effort)
 
     def sizes(self, effort: Effort) -> tuple[int, int]:

@@ -1,13 +1,16 @@
 """The choice of degree, for stationary averages with more than two backgrounds."""
 
 import math
+from functools import partial
 
 from solve.engines.diffusion import Diffusion
 from solve.engines.levels import Problem, level_arrays
 from solve.engines.simplex.action import MonomialAction
 from solve.engines.simplex.moments import MomentEngine
+from solve.engines.simplex.sparse import krylov_bytes
 from solve.numbers.arithmetic import HARDWARE
 from solve.numbers.effort import Effort, OutOfReach
+from solve.numbers.memory import Footprint, number_bytes, require_memory_for
 
 # Limits on the memory and time of one level. Each of FLINT's numbers costs several of the hardware's.
 MAX_MOMENTS = 700_000
@@ -16,6 +19,12 @@ MAX_PRECISE_MOMENTS = MAX_MOMENTS // 8
 # So the degree has a part in sqrt(strength x digits) and a part in the digits. Their factors are fitted.
 _DEGREE_PER_ROOT = 0.9
 _DEGREE_PER_DIGIT = 0.7
+# Memory for each unknown, fitted to measured peaks. A stencil's term has a weight, and an entry in a sparse matrix.
+_WEIGHTS_PER_TERM, _SPARSE_BYTES_PER_TERM = 1, 10
+_WORKING_ARRAYS, _ARRAYS_IN_A_SOLUTION = 10, 4
+_TWOFOLD_BYTES = 16
+# With three backgrounds a sparse LU may take over from GMRES, and fills in.
+_PLANE_FACTOR_BYTES = 8000
 
 
 class SimplexAverages:
@@ -32,11 +41,26 @@ class SimplexAverages:
         for_selection = _DEGREE_PER_ROOT * math.sqrt(self.strength * resolution)
         return math.ceil(_DEGREE_PER_DIGIT * resolution + max(for_selection, least))
 
-    def engine(self, effort: Effort) -> MomentEngine:
+    def _unknowns(self, action: MonomialAction, effort: Effort) -> int:
         problem, m = self.problem, self.diffusion.m
-        degree = self.degree(effort.resolution)
+        states = len(level_arrays(m, problem.n, problem.marked).counts)
+        return states * math.comb(self.degree(effort.resolution) + action.reach + m - 1, m - 1)
+
+    def _footprint(self, action: MonomialAction, effort: Effort) -> Footprint:
+        problem, size = self.problem, self._unknowns(action, effort)
+        parts = 2 if effort.solves > 1 else 1
+        # Twofold numbers take as much as long doubles do.
+        number = max(number_bytes(effort.arithmetic), _TWOFOLD_BYTES) * parts
+        solutions = effort.solves * max(problem.orders, 1) * (problem.n if problem.marked else 1)
+        terms = len(action.within) + sum(map(len, action.jumps.values())) + 2 * action.m * action.reach
+        working = size * (terms * (number * _WEIGHTS_PER_TERM + _SPARSE_BYTES_PER_TERM) + number * _WORKING_ARRAYS)
+        solver = (krylov_bytes(size) + size * _PLANE_FACTOR_BYTES * (action.m == 3)) * parts
+        return Footprint(size * number * _ARRAYS_IN_A_SOLUTION * solutions, working + solver)
+
+    def engine(self, effort: Effort) -> MomentEngine:
         action = MonomialAction(self.diffusion, effort.resolution)
-        size = len(level_arrays(m, problem.n, problem.marked).counts) * math.comb(degree + action.reach + m - 1, m - 1)
+        size = self._unknowns(action, effort)
         if size > (MAX_MOMENTS if effort.arithmetic is HARDWARE else MAX_PRECISE_MOMENTS):
             raise OutOfReach(f"the next run would have {size:,} unknowns in one level")
-        return MomentEngine(self.diffusion, action, degree, problem.n, effort)
+        require_memory_for(effort, partial(self._footprint, action))
+        return MomentEngine(self.diffusion, action, self.degree(effort.resolution), self.problem.n, effort)

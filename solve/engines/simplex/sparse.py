@@ -50,14 +50,22 @@ def _product(chain: list[Link], vector: Array) -> Array:
     return sum(terms[1:], terms[0])
 
 
+def _cycle(size: int) -> int:
+    return min(_LONGEST_CYCLE, _KRYLOV_NUMBERS // size)
+
+
+def krylov_bytes(size: int) -> int:
+    """GMRES sets its whole basis aside at the start, though it may touch little of it."""
+    return 8 * size * _cycle(size)
+
+
 def _by_gmres(chain: list[Link], scales: Array, side: Array, cycles: int) -> Array | None:
     """None if it does not converge."""
     from scipy.sparse.linalg import LinearOperator, gmres
 
     size, scaled = len(scales), side / scales
     operator = LinearOperator((size, size), lambda x: _product(chain, x * scales) / scales, dtype=side.dtype)
-    restart = min(_LONGEST_CYCLE, _KRYLOV_NUMBERS // size)
-    solution, failed = gmres(operator, scaled, rtol=_TOLERANCE, restart=restart, maxiter=cycles)
+    solution, failed = gmres(operator, scaled, rtol=_TOLERANCE, restart=_cycle(size), maxiter=cycles)
     if not failed or norm(operator @ solution - scaled) < _USABLE_RESIDUAL * norm(scaled):
         return solution * scales
     return None

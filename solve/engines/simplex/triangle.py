@@ -24,9 +24,13 @@ from solve.engines.simplex.square import generator_on_the_square
 from solve.formulas.values import evaluate, no_functions
 from solve.numbers.arithmetic import HARDWARE, Arithmetic, Array
 from solve.numbers.effort import OutOfReach
+from solve.numbers.memory import require_memory
 
 # A limit on the memory that the factors of one level take.
 MAX_ELEMENT_UNKNOWNS = 450_000
+# An unknown has about degree^2 neighbours. For each, a state's matrices and factors take these bytes, and assembly
+# takes as much as so many more states. Both are fitted to measured peaks.
+_BYTES_PER_NEIGHBOUR, _SHARED_MATRICES = 40, 1
 # Two runs are also compared where one frequency is larger or smaller by these shares. They are unequal, so that no
 # symmetry of the error can hide it, and small enough to stay among the same panels.
 _NEARBY_SHIFTS = (0.07, -0.04)
@@ -96,6 +100,7 @@ class TriangleEngine:
         self.v = GradedSpace(degree, layers, widest, (a[1], a[2]))
         if states * self.u.size * self.v.size > MAX_ELEMENT_UNKNOWNS:
             raise OutOfReach(f"the next run would have over {MAX_ELEMENT_UNKNOWNS:,} unknowns in one level")
+        require_memory(_BYTES_PER_NEIGHBOUR * (states + _SHARED_MATRICES) * self.u.size * self.v.size * degree**2)
         # u, 1 - u, v and 1 - v at the quadrature points.
         self.grid = u, rest, v, w = self.u.x[:, None], self.u.y[:, None], self.v.x, self.v.y
         self.x = x = np.stack(np.broadcast_arrays(u, rest * v, rest * w))
