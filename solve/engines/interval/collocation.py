@@ -53,7 +53,7 @@ class CollocationEngine:
         states = len(arrays.counts)
         vectors = np.zeros((states, *self.clock.shape), dtype=self.clock.dtype)
         vectors[..., -2] = self.arithmetic.one
-        unit = Curves(self.grid, vectors, (self.ends[0].constant(states), self.ends[1].constant(states)))
+        unit = Curves(self.grid, vectors, (self.ends[0].constant(states), self.ends[1].constant(states)), is_unit=True)
         unit.nodes = np.full(vectors.shape, self.arithmetic.one)
         return unit
 

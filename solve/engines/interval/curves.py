@@ -84,6 +84,7 @@ class Curves:
     vectors: Array
     series: tuple[Array, Array]
     compared: tuple[Array, Array] | None = None
+    is_unit: bool = False
 
     def __add__(self, other: "Curves") -> "Curves":
         series = self.series[0] + other.series[0], self.series[1] + other.series[1]

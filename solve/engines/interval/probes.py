@@ -85,6 +85,10 @@ class Probes:
 
     def probe(self, field: Curves) -> Probe:
         arithmetic, states = self.grid.arithmetic, len(field.series[0][0, 0])
+        if field.is_unit:
+            # It is only ever a source, or the level below, and so needs no derivatives.
+            ones = Sized(np.full((states, len(self.p)), arithmetic.one))
+            return Probe([Jet(ones, [], []), *[Jet(ones[:, :1], [], [])] * 2])
         panels = arithmetic.times(field.coefficients, _panel_readings(field.coefficients.shape[2], arithmetic))
         panels = panels.reshape(states, -1, 3, len(_IN_PANEL) + 2)
         series = np.stack(field.series).transpose(3, 0, 1, 2)
