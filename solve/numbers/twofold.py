@@ -96,9 +96,9 @@ def twofold(value: "Operand | Fraction") -> Twofold:
     if isinstance(value, Twofold):
         return value
     if isinstance(value, Fraction | int):
-        high = HARDWARE.number(Fraction(value))
-        rest = HARDWARE.number(value - Fraction(*high.as_integer_ratio()))
-        return Twofold(np.asarray(high), np.asarray(rest))
+        high = np.asarray(HARDWARE.number(Fraction(value)))
+        rest = value - Fraction(*high[()].as_integer_ratio())
+        return Twofold(high, np.asarray(HARDWARE.number(rest)))
     high = np.asarray(value * HARDWARE.one)
     return Twofold(high, np.zeros_like(high))
 
