@@ -33,7 +33,7 @@ _LOPSIDED = 15
 # A panel wider than this is cut at a quarter of [0, 1] itself, so that the edges stay simple.
 _NEARLY_WHOLE = 0.7
 # From this many panels on, it pays to find those that hold no mass.
-_MANY_PANELS = 150
+_MANY_PANELS = 50
 # A log density this far below its peak is beyond the finest run for the most digits,
 _NEGLIGIBLE_LOG = 3000
 # even beside a sample's chance, in which a lineage's factor is at least the least mutation over the most selection.
@@ -62,13 +62,13 @@ def quadrature_edges(diffusion: Diffusion, n: int, required: Iterable[Fraction] 
     slopes, p = density_slopes(diffusion, sampled).astype(float), sampled.p.astype(float)
     bends = np.abs((slopes[:, 1:] - slopes[:, :-1]) / np.maximum(p[:, 1:] - p[:, :-1], _LEAST_SPACING)).max(axis=1)
     powers = n + float(sum(diffusion.kernel.density_exponents(diffusion.numbers(HARDWARE), HARDWARE.one)))
-    kinks, start = kinks_of(diffusion), tuple(sorted({*diffusion.breaks, *required}))
-    slope, bend = np.abs(slopes).max() + powers, bends.max() + 1
-    edges = _graded(start, kinks, _rounded_up(slope), _rounded_up(bend), _rounded_up(powers))
-    if len(edges) < _MANY_PANELS:
-        return edges
-    without_peaks = _graded(start, kinks, _rounded_up(slope), 1, _rounded_up(powers))
-    return tuple(sorted({*without_peaks, *_edges_with_mass(diffusion, edges, n)}))
+    kinks, start = kinks_of(diffusion), {*diffusion.breaks, *required}
+    slope, bend, powers = map(_rounded_up, (np.abs(slopes).max() + powers, bends.max() + 1, powers))
+    if math.sqrt(bend) > _MANY_PANELS * _PEAK_WIDTHS:
+        # Only the panels with mass need to be as narrow as a peak.
+        start.update(_edges_with_mass(diffusion, _graded(diffusion.breaks, kinks, slope, bend, powers), n))
+        bend = 1
+    return _graded(tuple(sorted(start)), kinks, slope, bend, powers)
 
 
 def _edges_with_mass(diffusion: Diffusion, edges: Edges, n: int) -> list[Fraction]:
