@@ -35,8 +35,8 @@ _THRIFTY_GUARD = 8
 _LEAST_STEP = 3
 # At high precision it gains this share, since the fitted degrees are good only in proportion.
 _LEAST_GROWTH = 1 / 16
-# The resolution may double, and rise by this much more.
-_MOST_EXTRA_RESOLUTION = 40
+# The resolution may double, and rise by this much more: rare mutation and strong selection magnify truncation errors.
+_MOST_EXTRA_RESOLUTION = 70
 # A change in the correct digits within this range is no progress: rounding holds them, and not truncation.
 _STALLED = (-2, 0.3)
 # A wary run is this many bits more precise than the one before.
