@@ -10,8 +10,8 @@ import numpy as np
 
 from solve.numbers.arithmetic import HARDWARE, Array, Scalar
 
-Operand: TypeAlias = "Twofold | Array | Scalar | int"
-Index: TypeAlias = Array | slice | tuple[Array | slice | int, ...]
+TwofoldOperand: TypeAlias = "Twofold | Array | Scalar | int"
+TwofoldIndex: TypeAlias = Array | slice | tuple[Array | slice | int, ...]
 # Multiplying by this parts a number into halves, whose products are exact.
 _SPLITTER = HARDWARE.one * (2 ** ((HARDWARE.bits + 1) // 2) + 1)
 
@@ -44,7 +44,7 @@ class Twofold:
     def __init__(self, high: Array, low: Array) -> None:
         self.high, self.low = high, low
 
-    def __add__(self, other: Operand) -> "Twofold":
+    def __add__(self, other: TwofoldOperand) -> "Twofold":
         other = twofold(other)
         high, low = _exact_sum(self.high, other.high)
         return _normalised(high, low + (self.low + other.low))
@@ -52,24 +52,24 @@ class Twofold:
     def __neg__(self) -> "Twofold":
         return Twofold(-self.high, -self.low)
 
-    def __sub__(self, other: Operand) -> "Twofold":
+    def __sub__(self, other: TwofoldOperand) -> "Twofold":
         return self + -twofold(other)
 
-    def __rsub__(self, other: Operand) -> "Twofold":
+    def __rsub__(self, other: TwofoldOperand) -> "Twofold":
         return -self + other
 
-    def __mul__(self, other: Operand) -> "Twofold":
+    def __mul__(self, other: TwofoldOperand) -> "Twofold":
         other = twofold(other)
         high, low = _exact_product(self.high, other.high)
         return _normalised(high, low + (self.high * other.low + self.low * other.high))
 
-    def __truediv__(self, other: Operand) -> "Twofold":
+    def __truediv__(self, other: TwofoldOperand) -> "Twofold":
         other = twofold(other)
         quotient = self.high / other.high
         product, lost = _exact_product(quotient, other.high)
         return _normalised(quotient, (self.high - product - lost + self.low - quotient * other.low) / other.high)
 
-    def __rtruediv__(self, other: Operand) -> "Twofold":
+    def __rtruediv__(self, other: TwofoldOperand) -> "Twofold":
         return twofold(other) / self
 
     def __pow__(self, power: int) -> "Twofold":
@@ -80,10 +80,10 @@ class Twofold:
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def __getitem__(self, index: Index) -> "Twofold":
+    def __getitem__(self, index: TwofoldIndex) -> "Twofold":
         return Twofold(self.high[index], self.low[index])
 
-    def __setitem__(self, index: Index, value: "Twofold") -> None:
+    def __setitem__(self, index: TwofoldIndex, value: "Twofold") -> None:
         self.high[index], self.low[index] = value.high, value.low
 
 
@@ -92,7 +92,7 @@ def _normalised(high: Array, low: Array) -> Twofold:
     return Twofold(total, low - (total - high))
 
 
-def twofold(value: "Operand | Fraction") -> Twofold:
+def twofold(value: "TwofoldOperand | Fraction") -> Twofold:
     if isinstance(value, Twofold):
         return value
     if isinstance(value, Fraction | int):
