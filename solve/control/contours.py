@@ -11,18 +11,18 @@ from solve.numbers.arithmetic import Array, objects
 
 # One hyperbola serves the times from t to this many times t. A wider window needs more nodes.
 _WINDOW = 8
-# The spectrum is taken to lie within _SECTOR of the negative axis; _TILT is the best angle for that window.
+# A window for a lone time needs a third fewer.
+_NARROW_WINDOW = 2
+# The spectrum is taken to lie within _SECTOR of the negative axis; _TILT is near the best angle for both.
 _SECTOR, _TILT = 0.2, 0.95
-# These follow from balancing the errors of the trapezoidal rule and of cutting the hyperbola short.
+# The span and the step follow from these, by balancing the errors of the rule and of cutting the hyperbola short.
 _STRIP = 4 * _TILT - math.pi + 2 * _SECTOR
-_SPAN = math.acosh(((math.pi - 2 * _TILT - 2 * _SECTOR) * _WINDOW + _STRIP) / (_STRIP * math.sin(_TILT)))
-_DIGITS_PER_NODE = math.pi * (math.pi - 2 * _TILT - 2 * _SECTOR) / _SPAN / math.log(10)
-# The mesh is planned for a real killing rate of this many times digits / time, which stands for the farthest nodes.
-_KILLING_PER_DIGIT = 20
+_CLEARANCE = math.pi - 2 * _TILT - 2 * _SECTOR
+# The mesh is planned for a real killing rate of this x digits / earliest time, which stands for the farthest nodes.
+_KILLING_PER_DIGIT = 2.5
 
-# A line's nodes grow in proportion to its window, so that is narrow.
-_LINE_WINDOW = 2
-# The period of its Fourier series, over the latest time. The sum cancels the inverse of this share of its digits.
+# A line's nodes grow in proportion to its window, so that is always narrow.
+# This is the period of its Fourier series, over the latest time. The sum cancels 1 / _PERIOD of its digits.
 _PERIOD = 4
 # Its weights are constant over this share of the nodes, and then fall smoothly to zero.
 _FLAT_SHARE = 0.3
@@ -50,8 +50,10 @@ class Hyperbola(NamedTuple):
     latest: float
 
     def rule(self, resolution: float) -> Rule:
-        count = math.ceil(resolution / _DIGITS_PER_NODE)
-        step, scale = arb(_SPAN / count), arb(math.pi * _STRIP / _SPAN * count / self.latest)
+        span = math.acosh((_CLEARANCE * self.latest / self.earliest + _STRIP) / (_STRIP * math.sin(_TILT)))
+        digits_per_node = math.pi * _CLEARANCE / span / math.log(10)
+        count = math.ceil(resolution / digits_per_node)
+        step, scale = arb(span / count), arb(math.pi * _STRIP / span * count / self.latest)
         angles = [acb(-_TILT, step * k) for k in range(count + 1)]
         weights = objects(scale * step * angle.cos() / arb.pi() for angle in angles)
         weights[0] /= 2
@@ -60,7 +62,7 @@ class Hyperbola(NamedTuple):
         return Rule(nodes, weights, np.exp(np.minimum([float(z.real) * self.earliest for z in nodes], 0)))
 
     def hardest_killing(self, resolution: float) -> Fraction | acb:
-        return Fraction(_KILLING_PER_DIGIT * resolution / self.latest)
+        return Fraction(_KILLING_PER_DIGIT * resolution / self.earliest)
 
 
 class Line(NamedTuple):
@@ -96,15 +98,15 @@ class Line(NamedTuple):
 Window = Hyperbola | Line
 
 
-def window_for(t: Fraction, strength: float) -> Window:
+def window_for(t: Fraction, strength: float, narrow: bool = False) -> Window:
     """`strength` is that of selection if the frequency starts from a given point, and otherwise 0.
 
     Strong selection then carries it along a nearly fixed path. Events come after a delay, whose transform exp(-z delay)
     explodes in the left half-plane, where a hyperbola goes.
     """
-    hyperbola = Hyperbola(*_around(t, _WINDOW))
+    hyperbola = Hyperbola(*_around(t, _NARROW_WINDOW if narrow else _WINDOW))
     if strength > _ADVECTIVE_STRENGTH and hyperbola.earliest < _SWEEPS * 4 * math.log(strength) / strength:
-        return Line(*_around(t, _LINE_WINDOW))
+        return Line(*_around(t, _NARROW_WINDOW))
     return hyperbola
 
 

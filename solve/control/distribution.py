@@ -58,6 +58,8 @@ _ROUGH_BRACKET = 1.02
 _ROUGH_TAIL = Fraction(1, 100)
 # Beyond the longest mean time that the least mutation allows.
 _LATEST_GUESS = 10**22
+# From this many genes on, a contour takes seconds.
+_LARGE_SAMPLE = 20
 # One step changes the time by at most this factor, so it stays in the same window or the next.
 _LARGEST_STEP = 4
 # It ends when the time has settled to these digits beyond the request, so that the tail's error is all that counts.
@@ -101,8 +103,15 @@ class CoalescenceTime:
         self.ladders: dict[tuple[Window, bool], Ladder[Contour]] = {}
         self._rough: dict[tuple[Window, bool], Contour] = {}
 
-    def _window(self, t: Fraction, point: Point | None) -> Window:
-        return window_for(t, 0 if point is None else self.diffusion.strength)
+    def _window(self, t: Fraction, point: Point | None, narrow: bool = False) -> Window:
+        return window_for(t, 0 if point is None else self.diffusion.strength, narrow)
+
+    def _quantile_ladder(self, t: Fraction, point: Point | None) -> Ladder[Contour]:
+        """A large sample's first quantile may be the only one, and gets a narrow window. Later ones share wide ones."""
+        pointwise, narrow = point is not None, self._window(t, point, narrow=True)
+        is_first = self.problem.n >= _LARGE_SAMPLE and not self.ladders
+        window = narrow if is_first or (narrow, pointwise) in self.ladders else self._window(t, point)
+        return self._ladder(window, pointwise)
 
     def _runner(self, window: Window, pointwise: bool, resolution: float) -> Callable[[Effort], Contour]:
         """Its mesh is planned for this resolution."""
@@ -251,7 +260,7 @@ class CoalescenceTime:
             return objects([ball(t) - sign * (tail - ball(target)) / density])
 
         for _ in range(_MOST_STEPS):
-            ladder = self._ladder(self._window(t, point), point is not None)
+            ladder = self._quantile_ladder(t, point)
             tail = ladder.reach(partial(self._inverted, kind, [t], read), float(target))[0]
             if sign * (midpoint(tail) - target) < 0:
                 low = t
