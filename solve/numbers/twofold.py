@@ -97,7 +97,7 @@ def twofold(value: "TwofoldOperand | Fraction") -> Twofold:
         return value
     if isinstance(value, Fraction | int):
         high = np.asarray(HARDWARE.number(Fraction(value)))
-        rest = value - Fraction(*high[()].as_integer_ratio())
+        rest = value - Fraction(*high.flat[0].as_integer_ratio())
         return Twofold(high, np.asarray(HARDWARE.number(rest)))
     high = np.asarray(value * HARDWARE.one)
     return Twofold(high, np.zeros_like(high))
