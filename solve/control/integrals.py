@@ -30,6 +30,8 @@ _NODES_PER_DIGIT, _LEAST_NODES = 1.6, 10
 _GRADING = 4
 # Beyond the size of s, the sums over a rule's nodes cost it about these bits.
 _RULE_GUARD_BITS = 8
+# A rule that fails its check is tried again at this many times the resolution, far more than truncation could need.
+_FINER_RULE = 2
 
 
 class CheckedRule(NamedTuple):
@@ -100,6 +102,10 @@ def _integrated(diffusion: Diffusion, run: Run[Curves], n: int) -> Integrated:
     wider = arithmetic_for(max(arithmetic.bits, math.log2(diffusion.strength + 1) + _RULE_GUARD_BITS - effort.goal))
     with flint_precision(wider.bits), np.errstate(under="ignore"):
         rule, noise, missed = checked_rule(diffusion, edges, effort._replace(arithmetic=wider), n)
+        if missed > 1:
+            # Like any residual that fails, it gets one finer run.
+            finer = effort._replace(arithmetic=wider, resolution=effort.resolution * _FINER_RULE)
+            rule, noise, missed = checked_rule(diffusion, edges, finer, n)
         panels = rule.panels_with_mass(n)
         p, q, masses = (x[panels].ravel() for x in (rule.panels.p, rule.panels.q, rule.masses))
         shares = np.array([p**i * q**j * masses * wider.number(Fraction(multinomial((i, j)))) for i, j in counts])

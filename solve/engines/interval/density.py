@@ -104,10 +104,12 @@ def _graded(start: Edges, kinks: Edges, slope: float, bend: float, powers: float
         from_ends = float(left), float(1 - right)
         after = bisect_right(kinks, left)
         from_kink = float(min(left - kinks[after - 1], kinks[after] - right))
+        # Where the powers balance the slope, they make a peak that is narrower the nearer it lies to an end.
+        from_end = min(from_ends) + width / 2
         widest = min(
             _MOST_LOG_CHANGE / slope + _WIDTH_PER_DISTANCE * from_kink,
             _PEAK_WIDTHS / math.sqrt(bend),
-            _PEAK_WIDTHS * math.sqrt((min(from_ends) + width / 2) / powers),
+            _PEAK_WIDTHS * max(math.sqrt(from_end / slope), from_end / math.sqrt(powers)),
             *(_WIDTH_PER_DISTANCE * distance or _WIDEST_AT_AN_END for distance in from_ends),
         )
         if width <= widest:
