@@ -25,6 +25,7 @@ _SIGNS = str.maketrans(
         "]": ")",
     }
 )
+_INDEXING = re.compile(r"\]\s*\[")
 _NUMBER = r"(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9][0-9_]*)(?:[eE][+-]?[0-9]+)?"
 _TOKEN = re.compile(rf"{_NUMBER}|[^\W\d]\w*|\*\*|[<>=!]=|\S")
 # The keywords that formulas use. Any other, such as lambda, may name a parameter.
@@ -32,7 +33,7 @@ _GRAMMAR = ("if", "else", "and", "or", "True")
 # 1/2p and e^2p have two readings, but p^2q has one.
 _AMBIGUOUS = ("/", "e^")
 # Stands before such a name while Python parses it. No user's name starts with an underscore.
-KEYWORD_PREFIX = "_"
+_KEYWORD_PREFIX = "_"
 
 
 def is_plain_name(name: str) -> bool:
@@ -71,6 +72,8 @@ def _split_words(text: str, names: Collection[str]) -> Iterator[str]:
 
 def respelled(text: str, names: Collection[str]) -> str:
     """With a * wherever a product is implied. A word before a bracket is a function, unless it is one of `names`."""
+    if _INDEXING.search(text):
+        raise UnreadableError("square brackets follow each other, as in an index; put a * between them")
     words: list[str] = []
     # For each open bracket, the operator before the last factor.
     operators = [""]
@@ -93,4 +96,9 @@ def respelled(text: str, names: Collection[str]) -> str:
         elif not (_is_word(token) or _is_number(token) or (token in "+-" and not after_value)):
             operators[-1] = "e^" if token == "**" and last in ("e", "E") else token
         words.append(token)
-    return " ".join(KEYWORD_PREFIX + word if _is_word(word) and keyword.iskeyword(word) else word for word in words)
+    return " ".join(_KEYWORD_PREFIX + word if _is_word(word) and keyword.iskeyword(word) else word for word in words)
+
+
+def without_prefix(name: str) -> str:
+    """A name of a respelled formula, as it was typed."""
+    return bare if keyword.iskeyword(bare := name.removeprefix(_KEYWORD_PREFIX)) else name

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from derive.errors import InputError, UnknownNameError, UnreadableError
-from derive.spelling import KEYWORD_PREFIX, respelled, words_in
+from derive.spelling import respelled, without_prefix, words_in
 
 MAX_LENGTH = 2000
 MAX_NESTING = 100
@@ -150,7 +150,7 @@ class _FormulaReader:
             case ast.Constant() if (exact := read_decimal(self.text(tree).replace("_", ""))) is not None:
                 return number_node(exact)
             case ast.Name(id=name):
-                return self.name(name.removeprefix(KEYWORD_PREFIX))
+                return self.name(without_prefix(name))
             case ast.UnaryOp(op=ast.UAdd(), operand=operand):
                 return self.value(operand, depth + 1)
             case ast.UnaryOp(op=ast.USub(), operand=operand):

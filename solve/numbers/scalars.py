@@ -74,7 +74,8 @@ def _names_digits(spec: str) -> bool:
 
 def _staying_real(operation: Callable[..., object]) -> Callable[..., object]:
     def method(*operands: object) -> object:
-        result = operation(*operands)
+        # mpmath would hand a subclass back to its own reflected method, without end.
+        result = operation(*(mpmath.mp.make_mpf(x._mpf_) if isinstance(x, Real) else x for x in operands))
         return Real.of(result) if isinstance(result, mpmath.mpf) else result
 
     return method

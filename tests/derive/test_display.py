@@ -163,6 +163,7 @@ def test_printed_series_are_true_claims(name, end, order, values):
         assert check("series", lines[f"{state} through order {order}"], order=order, **options)
 
 
+@pytest.mark.slow
 def test_a_long_claim_is_still_checked_and_bounded():
     series = formulas(PAPER.series(0, order=3))[-3]
     assert len(series) > 5000

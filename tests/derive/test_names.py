@@ -85,7 +85,7 @@ def test_a_parameter_is_not_a_constant_or_a_derivative():
 
 @pytest.mark.parametrize(
     "rate",
-    ["N*lambda*p*q", *(N * p * q * x for x in (sp.Symbol("lambda"), sp.Symbol("\N{MICRO SIGN}"), sp.E, sp.I))],
+    [N * p * q * x for x in (sp.Symbol("else"), sp.Symbol("\N{MICRO SIGN}"), sp.E, sp.I)],
     ids=str,
 )
 def test_names_that_would_not_survive_a_file_are_refused(rate):

@@ -35,7 +35,7 @@ def test_numbers_are_exact(text, value):
         "True",
         "0x10",
         "p # 2",
-        "2p",
+        "1/2p",
         "x",
         "exp(p, p)",
         "1/0",

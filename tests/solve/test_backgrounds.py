@@ -76,6 +76,7 @@ def test_irreversible_average_against_an_exact_chain():
     assert_digits(extrapolated(sizes, chains), identity(IRREVERSIBLE).average, 7)
 
 
+@pytest.mark.slow
 def test_values_at_a_point_against_an_exact_chain():
     mutation, sizes = [[0, 1.5, 2], [1, 0, 2], [1, 1.5, 0]], (24, 32, 40, 48, 56, 64)
     f = identity(Model(mutation=mutation, selection=["-4*p1", "1 - 2*p2", 0], r="0.3"), "0.1", digits=6)
@@ -88,6 +89,7 @@ def test_values_at_a_point_against_an_exact_chain():
     assert_digits(extrapolated(sizes, chains), [f[state]("1/4:1/4:1/2") for state in f.states], 5)
 
 
+@pytest.mark.slow
 def test_values_average_to_those_of_two_backgrounds():
     """Given p, the split of the other background has a beta law."""
     f = identity(SPLIT.replace(mutation=[[0, 1.5, 2], [0.1, 0, 2], [0.1, 1.5, 0]]), digits=6)
@@ -97,6 +99,7 @@ def test_values_average_to_those_of_two_backgrounds():
     assert_digits(weights @ values / weights.sum(), identity(TWO.replace(mu1="3.5"))["PP"]("0.3"), 6)
 
 
+@pytest.mark.slow
 def test_values_on_the_boundary_meet_the_derived_conditions():
     f = identity(SPLIT.replace(mutation=[[0, 0.1, 0.2], [0.1, 0, 0.2], [0.1, 0.1, 0]]), digits=5)
     face, corner = ({state: f[state](p) for state in f.states} for p in ("0:0.3:0.7", "1:0:0"))
@@ -116,11 +119,12 @@ def test_requests_out_of_reach_say_what_can_be_had():
         with pytest.raises(PrecisionError, match="polynomial"):
             _ = tmrca(Model(backgrounds=3, mu=1, selection=[spike, 0, 0])).average
     with pytest.raises(PrecisionError, match="ask for 6"):
-        tmrca(Model(backgrounds=3, mu=1)).mean("0.1:0.3:0.6")
+        tmrca(Model(backgrounds=3, mu=1), digits=12).mean("0.1:0.3:0.6")
     with pytest.raises(InputError, match="sum to 1"):
         tmrca(Model(backgrounds=3, mu=1)).mean("0.1:0.3:0.5")
 
 
+@pytest.mark.slow
 def test_examples():
     alleles, loci = (Model.from_file(EXAMPLES / f"{name}.toml") for name in ("three_alleles", "two_loci"))
     assert alleles.reversible

@@ -1,5 +1,7 @@
 import sys
 
+import pytest
+
 from solve import generate
 from solve.generation import bundle
 
@@ -38,7 +40,9 @@ def test_modules_may_share_names(tmp_path, monkeypatch):
     assert not {"unused", "helper"} & namespace.keys()
 
 
+@pytest.mark.slow
 def test_a_solver_holds_only_its_own_engines():
     engines = {2: "class CollocationEngine", 3: "class TriangleEngine", 4: "class MomentEngine"}
-    held = {m: [k for k, name in engines.items() if name in generate("tmrca", backgrounds=m)] for m in engines}
+    sources = {m: generate("tmrca", backgrounds=m) for m in engines}
+    held = {m: [k for k, name in engines.items() if name in sources[m]] for m in engines}
     assert held == {2: [2], 3: [3, 4], 4: [4]}

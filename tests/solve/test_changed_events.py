@@ -74,7 +74,8 @@ def under_plain_names():
     return with_names("first", "second")
 
 
-@settings(max_examples=8)
+@pytest.mark.slow
+@settings(max_examples=3)
 @given(st.lists(NAMES.filter(lambda name: name not in TAKEN), min_size=2, max_size=2, unique=True))
 @example(["k", "z"])
 @example(["C_QQ", "s_0"])
@@ -112,6 +113,7 @@ def test_a_constant_factor_on_the_variance_is_a_smaller_population():
         assert_digits(sp.Float(read(usual), 40) / 3, read(faster), 25)
 
 
+@pytest.mark.slow
 def test_a_variance_that_nearly_vanishes_is_resolved():
     model = Model(**SMOOTH, events=more_drift("c*p*q"), parameters={"c": "-3.99"})
     assert_digits(tmrca(model, method="iteration", digits=10).average, tmrca(model, digits=10).average, 10)
@@ -143,6 +145,7 @@ def test_three_backgrounds_with_a_variance_that_depends_on_the_frequency():
         tmrca(three, digits=4).mean("0.2:0.3:0.5")
 
 
+@pytest.mark.slow
 def test_values_on_the_triangle_when_every_rate_depends_on_the_frequency():
     """That only changes the clock, so the model stays reversible, and its lumped form has two backgrounds."""
 

@@ -62,6 +62,7 @@ def test_density_at_time_zero_and_units():
     assert_digits([real.quantile(0.5), real.pdf(2000)], [2000 * np.log(2), np.exp(-1) / 2000], 8)
 
 
+@pytest.mark.slow
 def test_what_cannot_be_had_is_refused():
     law = distribution(NEUTRAL)
     for call, value in ((law.cdf, -1), (law.cdf, float("nan")), (law.quantile, 1)):

@@ -42,6 +42,7 @@ def test_wright_fisher_converges_with_the_factor_two():
     assert abs(values[-1] - limit) < 1e-4 < 0.05 < abs(values[-1] - halved)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(np.finfo(np.longdouble).maxexp < 2000, reason="needs the range of extended precision")
 def test_wright_fisher_keeps_its_symmetry_across_hundreds_of_orders():
     found = wright_fisher(Model(mu="0.49", population_size=400), "0.001")

@@ -43,7 +43,7 @@ def test_generated_solvers_match_the_library(tmp_path, quantity, m, n, options, 
     script = BLOCKED + (
         "import json, mpmath; mpmath.mp.dps = 30; "
         f"found = runpy.run_path({str(path)!r})['solve'](at={at}, digits=15, **{options});"
-        "print(json.dumps([found['average'], *found['values'].values()], default=str))"
+        "print(json.dumps([found['average'], *found['values'].values()], default=lambda x: str(+x)))"
     )
     average, *values = json.loads(subprocess.check_output([sys.executable, "-I", "-c", script], cwd=tmp_path))
     expected = getattr(solve, quantity)(solve.Model(**options), n=n, digits=20)

@@ -31,6 +31,7 @@ def test_no_neutral_mutation_gives_one():
     assert [f.average, *f["PQ"](POINTS)] == [1] * 8
 
 
+@pytest.mark.slow
 def test_series_from_both_ends_matched_in_the_middle(precise):
     """No collocation at all: the symbolic series alone, summed to 1/2."""
     values = {**ASYMMETRIC, "nu": "0.1"}
@@ -83,6 +84,7 @@ def test_coefficient_of_p_log_p(precise):
     assert mpmath.nstr((slopes[1] - slopes[0]) / mpmath.log(2), 8) == "0.53692526"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "s",
     [
@@ -207,6 +209,7 @@ def test_a_slice_of_the_stress_run(case):
     assert stress.faults(case) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("s", ["1e4*(1/2 - p)", "-1e4*(1/2 - p)"])
 def test_corners_of_the_range(s):
     assert stress.faults(stress.Case("tmrca", 2, 12, "1e-10", "1e-10", s, "0", "0")) == []

@@ -1,5 +1,6 @@
 """coalbg among the other tools of a Python user."""
 
+import operator
 import pickle
 import subprocess
 import sys
@@ -50,6 +51,18 @@ def test_scalars_are_mpmath_numbers_that_format_and_go_through_numpy():
     assert (f"{x:.4f}", f"{x}", str(x), f"{2 * x:8.2e}") == ("4.4078", "4.40783", "4.40783", "8.82e+00")
     assert_digits([np.log(x), np.sqrt([x, x])[0]], [mpmath.log(x), mpmath.sqrt(x)], 14)
     assert pickle.loads(pickle.dumps(x))._mpf_ == x._mpf_
+
+
+@pytest.mark.parametrize("name", ["add", "sub", "mul", "truediv", "pow", "mod", "lt", "eq"])
+@pytest.mark.parametrize("other", [3, 0.7, mpmath.mpf("0.7"), mpmath.pi, np.float64(0.7), np.int64(3)], ids=repr)
+def test_scalars_calculate_as_mpmath_numbers_do(name, other):
+    x, operation = identity(Model(mu=1), nu=1).average, getattr(operator, name)
+    plain = mpmath.mp.make_mpf(x._mpf_)
+    for found, expected in (
+        (operation(x, other), operation(plain, other)),
+        (operation(other, x), operation(other, plain)),
+    ):
+        assert abs(float(found) - float(expected)) < 1e-14
 
 
 def test_many_digits_survive_formatting():

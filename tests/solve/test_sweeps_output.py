@@ -90,7 +90,10 @@ def test_misleading_endings_are_refused(coalbg, tmp_path, name):
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
 def test_a_full_device_is_one_line(coalbg):
     status, _, err = coalbg(*WORDS, "--output", "/dev/full")
-    assert (status, err) == (2, "Error: cannot write /dev/full: No space left on device; choose another output\n")
+    assert (status, err) == (
+        2,
+        "Error: cannot write /dev/full: No space left on device; free some space, or choose another disk\n",
+    )
 
 
 @pytest.mark.parametrize(("writes", "kept"), [(0, 0), (3, 2), (4, 3)])

@@ -19,7 +19,7 @@ _CYCLES_ON_A_PLANE, _CYCLES_ELSEWHERE = 2, 6
 _TOLERANCE = 1e-8
 _USABLE_RESIDUAL = 1e-4
 
-Operand = TypeVar("Operand")
+Vectors = TypeVar("Vectors")
 
 
 class SparseMatrix(Protocol):
@@ -27,7 +27,7 @@ class SparseMatrix(Protocol):
     modules of this package import it only within functions.
     """
 
-    def __matmul__(self, other: Operand, /) -> Operand: ...
+    def __matmul__(self, other: Vectors, /) -> Vectors: ...
 
     def __add__(self, other: Self, /) -> Self: ...
 
