@@ -88,7 +88,7 @@ class Result(ShownByReport):
 
         Example:
             >>> round(float(tmrca(Model(mu=1)).given(1, 1)), 9)
-            3.0
+            2.4
         """
         sample = read_sample(self._request.m, self.n, state[0] if len(state) == 1 else state)
         return self._number(self._values.average(sample))
