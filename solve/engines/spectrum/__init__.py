@@ -1,0 +1,1 @@
+"""The spectrum for two backgrounds, in a basis that does not cancel."""
