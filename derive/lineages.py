@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cache
 from math import comb, factorial, prod
 from typing import NamedTuple
@@ -39,11 +38,6 @@ class State(NamedTuple):
 
     counts: Counts
     mark: int | None = None
-
-    @property
-    def key(self) -> tuple[int, ...]:
-        """What generated code calls it."""
-        return self.counts if self.mark is None else (*self.counts, self.mark)
 
 
 class Jump(NamedTuple):
@@ -94,17 +88,15 @@ def level(m: int, lineages: int, marked: bool = False) -> Level:
     return Level(lineages, states, tuple(moves), tuple(merges))
 
 
-def subsamples(counts: Counts, marked_level: Level) -> list[int]:
-    """For each state of the level, the ways to draw it, mark included, from a sample with these counts."""
-    return [state.counts[state.mark or 0] * prod(map(comb, counts, state.counts)) for state in marked_level.states]
+def subsamples(n: int, sample: Counts | None, counts: Counts) -> int:
+    """The ways to draw these counts from a sample. For a random one of n genes, p^counts is still to be put in."""
+    return comb(n, sum(counts)) * multinomial(counts) if sample is None else prod(map(comb, sample, counts))
 
 
-def spectrum_weights(n: int) -> list[list[Fraction]]:
-    """The spectrum, classes 1 ... n - 1, from the summed external branches of all subsamples of 2 ... n genes.
+def spectrum_weights(n: int) -> list[list[int]]:
+    """The spectrum, classes 1 ... n - 1, from length less height, summed over all subsamples of 2 ... n genes.
 
-    A branch above i genes is external in the i C(n - i, k - 1) subsamples of size k that hold just one of
-    them. These are the weights that invert the binomial sums. They hold tree by tree.
+    A branch above i genes is in the tree of k of them unless it is above none, and the height is the mean length of
+    the paths from the root. So that sum is linear in the classes, tree by tree, and these weights invert it.
     """
-    return [
-        [Fraction((-1) ** ((k - 1 - n + i) % 2) * comb(k - 1, n - i), i) for k in range(2, n + 1)] for i in range(1, n)
-    ]
+    return [[(-1) ** ((k - n + i + 1) % 2) * comb(k, n - i) for k in range(2, n + 1)] for i in range(1, n)]

@@ -68,6 +68,11 @@ class Quantity:
         return self.name.replace("_", " ")
 
     @property
+    def is_spectrum(self) -> bool:
+        """Whether the answer is not the quantity itself, but the spectrum that its subsamples' values give."""
+        return False
+
+    @property
     def marked(self) -> bool:
         """Whether it accrues only until one marked lineage meets another."""
         return False
@@ -157,13 +162,16 @@ def _exact_value(node: Node, names: Mapping[str, int]) -> Fraction:
 @dataclass(frozen=True)
 class _BuiltIn(Quantity):
     label: str = ""
+    is_spectrum: bool = False
     marked: bool = False
 
 
 IDENTITY = _BuiltIn("identity", "probability of identity", killing="nu*n")
 TMRCA = _BuiltIn("tmrca", "time to the common ancestor", reward="1")
 LENGTH = _BuiltIn("length", "total branch length", reward="n")
-SFS = _BuiltIn("sfs", "branch length above i genes", marked=True, reward="1")
+SFS = _BuiltIn("sfs", "branch length above i genes", is_spectrum=True, reward="n - 1")
+# Stored claims about the spectrum may name the unknowns of this one, as in f_PQ_xP. Nothing is solved with it.
+EXTERNAL_BRANCH = _BuiltIn("sfs", "external branch of a lineage x", marked=True, reward="1")
 QUANTITIES: dict[str, Quantity] = {x.name: x for x in (IDENTITY, TMRCA, LENGTH, SFS)}
 
 

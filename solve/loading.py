@@ -11,12 +11,12 @@ from solve.models.files import check_version
 from solve.reports.report import RESULT_FORMAT
 from solve.results.archive import restored
 from solve.results.distribution import Distribution, distribution_from
-from solve.results.profile import Profile, profile_from
+from solve.results.profile import Profile, Profiles, profile_from
 from solve.results.result import Result
 
 
 @suggests_keywords
-def load(path: FilePath) -> Result | Distribution | Profile | FiniteResult:
+def load(path: FilePath) -> Result | Distribution | Profile | Profiles | FiniteResult:
     """What was saved with `save`, or by a command as JSON.
 
     Args:
@@ -33,6 +33,8 @@ def load(path: FilePath) -> Result | Distribution | Profile | FiniteResult:
         check_version(data, path, RESULT_FORMAT)
         if "model" in data:
             return finite_from(data)
+        if "profiles" in data:
+            return Profiles({name: profile_from(x) for name, x in data["profiles"].items()})
         if "quantiles" in data:
             return distribution_from(data)
         return profile_from(data) if "r" in data else restored(data)

@@ -57,7 +57,7 @@ def backward_drift(m: int, index: int) -> sp.Expr:
 
 
 class Equations(Stage):
-    """One equation for each state with 2 to n lineages. For the spectrum the unknowns are external branches."""
+    """One equation for each state with 2 to n lineages."""
 
     letter = "f"
 
@@ -164,8 +164,8 @@ class Equations(Stage):
         arguments = arranged(sp.Tuple(*self.arguments) if self.arguments[1:] else self.arguments[0])
         counted = f"{size} equations, for {self.m} backgrounds and {levels}."
         yield Row([counted, " The unknowns are functions of ", arguments, "."])
-        if self.marked:
-            yield Row("They are mean external branches of a lineage x; the spectrum combines them.")
+        if self.quantity.is_spectrum:
+            yield Row("They are the means of total length less height; the spectrum is a signed sum over subsamples.")
         for state in self.parts:
             yield Row([state_label(state)], self.written(state))
         for name, drift in self.drifts.items():

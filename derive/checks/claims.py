@@ -21,6 +21,7 @@ from derive.display.forms import Form, giving_way
 from derive.errors import InputError
 from derive.lineages import State
 from derive.names import suggests_keywords
+from derive.quantity import EXTERNAL_BRANCH, SFS
 from derive.symbols import Formula, fitnesses, lineage_counts, p, substitute
 from derive.syntax import quoted
 
@@ -28,6 +29,8 @@ KINDS = ("generator", "equation", "evolution", "exponents", "series", "boundary"
 Claimed: TypeAlias = Formula | sp.Eq | Sequence[Formula]
 # Enough to show how states are named, in a message of one line.
 _STATES_SUGGESTED = 6
+# As in f_PQ_xP: an external branch, and the background of its lineage x.
+_MARKED_NAME = re.compile(r"[PQ0-9]_x[PQ0-9]")
 
 
 @dataclass(frozen=True)
@@ -242,5 +245,8 @@ def check(
     """
     if kind not in KINDS:
         raise InputError(f"unknown kind of claim {quoted(kind)}; use one of {', '.join(KINDS)}")
-    claim = _Claim(derivation or Derivation(), id, formula, state, end, order, values or {})
+    derivation = derivation or Derivation()
+    if derivation.quantity == SFS.name and _MARKED_NAME.search(f"{state} {formula} {values}"):
+        derivation = Derivation(derivation.events, quantity=EXTERNAL_BRANCH, n=derivation.n)
+    claim = _Claim(derivation, id, formula, state, end, order, values or {})
     return getattr(claim, kind)()

@@ -60,28 +60,25 @@ def _equations(system: System) -> Iterator[tuple[Key, Nested]]:
     """From the end form, and not from the residuals: so each is a check on the other."""
     quantity = system.quantity
     for lineages in range(2, system.n + 1):
-        for row, state in enumerate(level(2, lineages, quantity.marked).states):
+        for row, state in enumerate(level(2, lineages).states):
             accrual = _CLOCK * sp.Rational(quantity.weight(state.counts))
             equation: dict[tuple[Key, int], sp.Expr] = defaultdict(int)
-            equation[state.key, 2], equation[state.key, 1] = _SECOND, _FIRST
-            equation[state.key, 0] = -nu * accrual if quantity.discounted else 0
-            for rate, after in _jumps(lineages, row, quantity.marked):
-                equation[state.key, 0] -= rate
-                if after is not None and (after != _CONSTANT or quantity.discounted):
+            equation[state.counts, 2], equation[state.counts, 1] = _SECOND, _FIRST
+            equation[state.counts, 0] = -nu * accrual if quantity.discounted else 0
+            for rate, after in _jumps(lineages, row):
+                equation[state.counts, 0] -= rate
+                if after != _CONSTANT or quantity.discounted:
                     equation[after, 0] += rate
             if not quantity.discounted and accrual != 0:
                 equation[_CONSTANT, 0] = accrual
-            yield state.key, equation
+            yield state.counts, equation
 
 
-def _jumps(lineages: int, row: int, marked: bool) -> Iterator[tuple[sp.Expr, Key | None]]:
-    """Each jump's rate, and where it leads: nowhere, if a marked lineage merges."""
-    here = level(2, lineages, marked)
+def _jumps(lineages: int, row: int) -> Iterator[tuple[sp.Expr, Key]]:
+    """Each jump's rate, and where it leads."""
+    here = level(2, lineages)
     for jump in (x for x in here.moves if x.row == row):
-        yield jump.ways * _MOVES[jump.source], here.states[jump.column].key
+        yield jump.ways * _MOVES[jump.source], here.states[jump.column].counts
     for jump in (x for x in here.merges if x.row == row):
-        after = _CONSTANT if jump.column < 0 else level(2, lineages - 1, marked).states[jump.column].key
+        after = _CONSTANT if jump.column < 0 else level(2, lineages - 1).states[jump.column].counts
         yield jump.ways * _MERGES[jump.source], after
-    counts, mark = here.states[row]
-    if mark is not None:
-        yield (counts[mark] - 1) * _MERGES[mark], None

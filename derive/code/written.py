@@ -26,7 +26,7 @@ def residual_source(system: System) -> str:
     note = "; `drift` is the backward drift." if m > 2 else "."
 
     def keyed(sides: Mapping[State, sp.Expr]) -> Nested:
-        return {state.key: side for state, side in sides.items()}
+        return {state.counts: side for state, side in sides.items()}
 
     doc = "Zero for a solution. f, df and d2f map states to values and derivatives" + note
     parts = [writer.function(f"residual({arguments})", doc, keyed(system.equations), changes)]
@@ -45,7 +45,7 @@ def _arguments(system: System) -> dict[sp.Expr, sp.Expr]:
         for order, name in enumerate(("f", "df", "d2f")):
             for axes in combinations_with_replacement(range(m - 1), order):
                 derivative = f.diff(*(x[i] for i in axes)) if axes else f
-                changes[derivative] = item(name, state.key, *(axes if m > 2 else ()))
+                changes[derivative] = item(name, state.counts, *(axes if m > 2 else ()))
         if m == 2:
             changes |= {end_value(g, end): changes[g] for g in (f, f.diff(x[0])) for end in (0, 1)}
     if m == 2:

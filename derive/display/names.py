@@ -11,7 +11,7 @@ Escape = Callable[[str], str]
 # A stem, its digits, further subscripts, and the underscores by which a name of ours gave way to a parameter.
 _NAME = re.compile(r"([^\W\d_]+)([0-9]*)((?:_[^\W_]+)*)(_*)")
 _GREEK_NAMES = {command[1:] for command in GREEK_LETTERS.values() if command.startswith("\\")}
-# The spectrum's unknowns end in the background of the marked lineage x.
+# The unknowns of external branches end in the background of the marked lineage x.
 _MARKED_UNKNOWN = re.compile(r"([fg]_[PQ0-9_]+)_x([PQ0-9])(_*)")
 # A longer name is set in pieces of this many characters, between which a line may break.
 _LONGEST_NAME = 24

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 @shared.at_option
 @shared.digits_option(12)
 @shared.fixed_option
+@shared.statistic_option
 @click.option("--method", type=shared.METHOD, help=shared.METHOD_HELP)
 @click.option("--output", metavar="FILE", help="A .csv or .tsv file, which running again resumes; a pipe; or -.")
 @click.option("--overwrite", is_flag=True, help="Replace the output, whatever it holds.")

@@ -9,7 +9,6 @@ from derive.errors import InputError
 from derive.syntax import quoted
 
 if TYPE_CHECKING:
-    from derive.quantity import Quantity
     from solve.inputs.kinds import Options, Plain
     from solve.models.model import Model
 
@@ -65,6 +64,11 @@ n_option = click.option("--n", default="2", show_default=True, metavar="N", help
 at_option = _number("--at", meaning="Frequencies, as in 0,0.25,1/2 or 0.1:0.3:0.6; or 'none'.", form="LIST")
 fixed_option = _number("--fixed-frequency", meaning="Hold the frequency here: the structured coalescent.", form="P")
 method_option = click.option("--method", type=METHOD, default="direct", help=METHOD_HELP)
+statistic_option = _number(
+    "--statistic",
+    meaning="Any of mean (the default), variance, moment_K, folded, diversity, segregating_sites and tajimas_d.",
+    form="LIST",
+)
 output_option = click.option("--output", metavar="FILE", help="A file, a pipe, or - for standard output.")
 
 
@@ -88,11 +92,9 @@ def format_option(*layouts: str) -> Decorator:
     )
 
 
-report_options = together(
-    format_option(*REPORT_FORMATS),
-    output_option,
-    click.option("--plot", metavar="FILE", help="Also draw it: .png, .pdf or .svg."),
-)
+_plot_option = click.option("--plot", metavar="FILE", help="Also draw it: .png, .pdf or .svg.")
+report_options = together(format_option(*REPORT_FORMATS), output_option, _plot_option)
+spectrum_report_options = together(format_option(*REPORT_FORMATS, "fs"), output_option, _plot_option)
 
 
 def listed(text: str | None) -> list[str] | None:
@@ -122,12 +124,12 @@ def model_from(options: "Options") -> "Model":
     return Model(**given) if path is None else Model.from_file(path, **given)
 
 
-def model_for(quantity: "Quantity | str", options: "Options", asked: "Options") -> "Model":
+def model_for(options: "Options", asked: "Options") -> "Model":
     """Unless what is `asked` of it is too large, which is seen before anything is derived."""
     from solve.models.files import model_options
     from solve.models.options import merged_options
     from solve.results.request import check_size_first
 
     path, given = options.get("model_file"), given_options(options)
-    check_size_first(quantity, given if path is None else merged_options(model_options(path), given), asked)
+    check_size_first(given if path is None else merged_options(model_options(path), given), asked)
     return model_from(options)

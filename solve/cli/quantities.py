@@ -16,15 +16,17 @@ if TYPE_CHECKING:
 
     from solve.inputs.kinds import Plain
     from solve.reports.report import ShownByReport
+    from solve.results.request import Request
     from solve.results.result import Result
+    from solve.results.spectra import Panel
 
 
 class Destination:
     """Takes the options that say where a report goes."""
 
-    def __init__(self, options: "dict[str, Plain]") -> None:
+    def __init__(self, options: "dict[str, Plain]", *own_formats: str) -> None:
         self.output, self.plot = options.pop("output"), options.pop("plot")
-        self.layout = chosen_format(options.pop("layout"), self.output, *shared.REPORT_FORMATS)
+        self.layout = chosen_format(options.pop("layout"), self.output, *shared.REPORT_FORMATS, *own_formats)
         check_destinations(self.output, self.plot, inputs=(options["model_file"],))
         if self.plot is not None:
             from solve.reports.figures import image_format
@@ -49,26 +51,40 @@ def _report(
 ) -> None:
     from solve.quantities import expectation
     from solve.results.result import values_of
+    from solve.results.spectra import fs_text, given_panel
     from solve.results.stored import saved_json
     from solve.results.tabulate import extended, tabulated
 
-    destination = Destination(options)
-    at = shared.listed(options.pop("at"))
-    by_types = options.pop("by_types")
+    destination = Destination(options, *["fs"] * (quantity == "sfs"))
+    at, by_types, panel_text = shared.listed(options.pop("at")), options.pop("by_types"), options.pop("panel", None)
     asked: dict[str, Plain] = {
         key: options.pop(key) for key in ("n", "digits", "method", "fixed_frequency") if key in options
     }
-    result = expectation(quantity, shared.model_for(quantity, options, asked), **asked)
-    others, report = further(result), tabulated(values_of(result), at, by_types, with_density=True)
+    result = expectation(quantity, shared.model_for(options, asked), **asked)
+    values, others = values_of(result), list(map(values_of, further(result)))
+    panel = None if panel_text is None else _panel(values.request, panel_text)
+    if destination.layout == "fs":
+        shown = next((x for x in others if x.statistic.name == "folded"), values)
+        destination.send(fs_text(shown, shown.average() if panel is None else given_panel(shown, panel)), result.plot)
+        return
+    report = tabulated(values, at, by_types, with_density=True, panel=panel)
     for other in others:
-        report = extended(report, values_of(other), at, by_types)
+        report = extended(report, other, at, by_types, panel)
     if destination.output not in (None, STANDARD_OUTPUT) and destination.layout == "json":
-        destination.send(saved_json(values_of(result), report), result.plot)
+        destination.send(saved_json(values, report), result.plot)
     else:
         destination.send(report.render(destination.layout), result.plot)
 
 
-_common = shared.together(
+def _panel(request: "Request", text: str) -> "Panel":
+    from solve.inputs.lists import listed
+    from solve.results.spectra import read_panel
+
+    count, size = listed("--panel", text.replace("/", ","), 2, "the copies of P and the panel's size, as in 30,100")
+    return read_panel(request, count, size, nested=True)
+
+
+_asked = shared.together(
     shared.model_options,
     shared.r_option,
     shared.n_option,
@@ -76,8 +92,8 @@ _common = shared.together(
     click.option("--by-types", is_flag=True, help="Also average over p for each sample of given types."),
     shared.settling_digits_option,
     shared.fixed_option,
-    shared.report_options,
 )
+_common = shared.together(_asked, shared.report_options)
 _spread = shared.together(
     click.option("--variance", is_flag=True, help="Also the variance."),
     click.option(
@@ -163,7 +179,9 @@ def expectation(quantity: str | None, reward: str | None, killing: str | None, *
 
 
 @click.command()
-@_common
+@_asked
+@shared.spectrum_report_options
+@click.option("--panel", metavar="COUNT,SIZE", help="Also given the copies of P in a panel that holds the sample.")
 @click.option("--folded", is_flag=True, help="Also the folded spectrum.")
 @click.option("--nu", metavar="X", help="Neutral mutation rate: adds diversity, segregating sites and Tajima's D.")
 def sfs(folded: bool, **options: "Plain") -> None:
@@ -209,37 +227,35 @@ def distribution(times: str | None, quantiles: str | None, at: str | None, **opt
 
     destination = Destination(options)
     asked = {key: options.pop(key) for key in ("n", "state", "digits", "fixed_frequency")}
-    law = module.distribution(shared.model_for("tmrca", options, asked), p=at, **asked)
+    law = module.distribution(shared.model_for(options, asked), p=at, **asked)
     destination.show(law, law.plot, shared.listed(times), shared.listed(quantiles))
 
 
 @click.command()
 @click.argument("quantity")
 @shared.model_options
-@click.option("--r", "rates", required=True, metavar="LIST", help="Recombination rates.")
+@click.option("--r", "rates", metavar="LIST", help="Recombination rates, and ranges such as 0:1:11 or 1e-3:10:50:log.")
+@click.option("--distances", metavar="LIST", help="In their place, distances in bases, and ranges such as 0:2e4:201.")
+@click.option("--r-per-base", metavar="X", help="With distances, the recombination rate for each base.")
 @shared.nu_option
 @shared.n_option
-@click.option(
-    "--statistic",
-    default="mean",
-    help="mean, variance, moment_K, folded, diversity, segregating_sites or tajimas_d.",
-)
+@shared.statistic_option
 @click.option("--state", help="The sample's types, as in PQ or 1,1.  [default: random]")
 @shared.digits_option(12)
 @click.option("--fixed-frequency", metavar="P", help="For the comparison.  [default: where it settles without drift]")
 @shared.report_options
-def scan(quantity: str, rates: str, **options: "Plain") -> None:
+def scan(quantity: str, rates: str | None, statistic: str | None, **options: "Plain") -> None:
     """A quantity along the chromosome, beside its value at a fixed frequency.
 
     \b
     Example:
-      coalbg scan sfs --statistic tajimas_d --n 10 --mu 0.05 --balancing 16,1/2 --nu 0.1 --r 0,0.1,1,10
+      coalbg scan sfs --statistic diversity,tajimas_d --n 10 --mu 0.05 --balancing 16,1/2 --nu 0.1 --r 0:1:5
     """
     from solve.results import profile
 
     destination = Destination(options)
-    asked = {key: options.pop(key) for key in ("n", "statistic", "state", "digits", "fixed_frequency")}
-    found = profile.scan(quantity, shared.model_for(quantity, options, asked), shared.listed(rates), **asked)
+    asked = {key: options.pop(key) for key in ("distances", "r_per_base", "n", "state", "digits", "fixed_frequency")}
+    found = profile.scan(quantity, shared.model_for(options, asked), rates, statistic=statistic or "mean", **asked)
     destination.show(found, found.plot)
 
 

@@ -15,7 +15,7 @@ from flint import acb, arb
 
 from derive.errors import InputError, PrecisionError
 from derive.quantity import TMRCA
-from solve.control.choice import genealogy_for
+from solve.control.choice import by_levels
 from solve.control.contours import Window, window_for
 from solve.control.genealogy import Sample, sample_weights, sampling_weights
 from solve.control.ladder import Comparison, Ladder, first_resolution
@@ -116,7 +116,7 @@ class CoalescenceTime:
     def _runner(self, window: Window, pointwise: bool, resolution: float) -> Callable[[Effort], Contour]:
         """Its mesh is planned for this resolution."""
         problem = self.problem._replace(discount=window.hardest_killing(resolution))
-        genealogy = genealogy_for(self.diffusion, problem, self.digits, fixed=self.fixed)
+        genealogy = by_levels(self.diffusion, problem, self.digits, self.fixed)
         plan = cache(partial(Collocation, self.diffusion, problem, resolution))
 
         def check_at(effort: Effort) -> Check[Any]:
@@ -139,8 +139,8 @@ class CoalescenceTime:
 
     def _ladder(self, window: Window, pointwise: bool) -> Ladder[Contour]:
         if (window, pointwise) not in self.ladders:
-            run = self._runner(window, pointwise, first_resolution(self.digits, _SPARE_DIGITS))
-            self.ladders[window, pointwise] = Ladder(run, self.digits, _SPARE_DIGITS)
+            run = self._runner(window, pointwise, first_resolution(self.digits + _SPARE_DIGITS))
+            self.ladders[window, pointwise] = Ladder(run, self.digits, spare=_SPARE_DIGITS)
         return self.ladders[window, pointwise]
 
     def _rough_cdf(self, t: Fraction, read: Reader, point: Point | None) -> float:
@@ -172,7 +172,7 @@ class CoalescenceTime:
 
     def _reader(self, sample: Sample, point: Point | None) -> Reader:
         m, n = self.diffusion.m, self.problem.n
-        weights, arrays = sample_weights(m, self.problem, n, sample), level_arrays(m, n)
+        weights, arrays = sample_weights(m, self.problem.n, n, sample), level_arrays(m, n)
         if point is not None:
             if m > 2:
                 raise InputError("the distribution at a point needs two backgrounds; averages are available for more")

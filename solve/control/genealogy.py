@@ -8,15 +8,16 @@ from functools import cached_property, partial
 from typing import Generic, TypeVar
 
 import numpy as np
+from flint import arb
 
-from derive.lineages import Counts, level, multinomial, spectrum_weights, subsamples
+from derive.lineages import Counts, compositions, spectrum_weights, subsamples
 from solve.control.ladder import Comparison, Ladder
 from solve.control.residuals import Check, PointwiseCheck, checked_run
 from solve.control.sizes import digits_lost
 from solve.engines.diffusion import Diffusion, Point
 from solve.engines.levels import Problem, level_arrays
 from solve.engines.protocols import Field, Moments, PointwiseEngine, Progress, Run
-from solve.numbers.arithmetic import BITS_PER_DIGIT, HARDWARE, Array, balls, flint_precision, objects
+from solve.numbers.arithmetic import HARDWARE, Array, balls, objects
 from solve.numbers.effort import Effort
 
 Combine = Callable[[Array], Array]
@@ -24,8 +25,6 @@ Sample = Counts | None
 Measure = TypeVar("Measure", bound=Moments)
 Values = TypeVar("Values")
 
-# The exact weights of the spectrum are rounded once, with room for any precision that the ladder may reach.
-_SPARE_WEIGHT_BITS = 1000
 # About what a step of refinement gains. It only sets the length of a progress bar.
 _BITS_PER_STEP = 35
 
@@ -34,13 +33,16 @@ def unchanged(values: Array) -> Array:
     return values
 
 
-def sample_weights(m: int, problem: Problem, lineages: int, sample: Sample) -> Array:
+def sample_weights(m: int, n: int, lineages: int, sample: Sample) -> Array:
     """How much each state of a level counts for a sample. For a random one, p^n is still to be multiplied in."""
-    here = level(m, lineages, problem.marked)
-    if sample is not None:
-        return objects(subsamples(sample, here) if problem.marked else (int(x.counts == sample) for x in here.states))
-    draws = math.comb(problem.n, lineages)
-    return objects(draws * multinomial(counts) * (1 if mark is None else counts[mark]) for counts, mark in here.states)
+    return objects(subsamples(n, sample, counts) for counts in compositions(lineages, m))
+
+
+def with_neighbours(differences: Array) -> Array:
+    """An error that swings from class to class passes through zero, so each takes the largest of three."""
+    sizes = objects((abs(x).abs_upper() for x in balls(differences).flat), differences.shape)
+    padded = np.concatenate([sizes[:1], sizes, sizes[-1:]])
+    return np.maximum(np.maximum(padded[:-2], padded[2:]), sizes)
 
 
 def sampling_weights(counts: Array, points: Sequence[Point]) -> Array:
@@ -110,15 +112,15 @@ class Genealogy(ABC, Generic[Measure, Values]):
     def average(self, sample: Sample = None, combine: Combine = unchanged, floor: float = 0) -> Array:
         """Over the stationary frequencies, given the sample's types or not."""
 
-        def measure(runs: Comparison[Run[Measure]]) -> Array:
-            def total(lineages: int, order: int) -> Array:
-                weights = sample_weights(self.m, self.problem, lineages, sample)
-                extra = None
-                if sample is not None and self.problem.marked:
-                    extra = _remainders(sample, level_arrays(self.m, lineages, True).counts)
-                return weights @ runs.of(lambda run: run.fields[lineages][order].moments(extra))
+        def total(runs: Comparison[Run[Measure]], lineages: int, order: int) -> Array:
+            extra = None
+            if sample is not None and self.problem.is_spectrum:
+                extra = _remainders(sample, level_arrays(self.m, lineages).counts)
+            weights = sample_weights(self.m, self.problem.n, lineages, sample)
+            return weights @ runs.of(lambda run: run.fields[lineages][order].moments(extra))
 
-            values = self._assembled(total)
+        def measure(runs: Comparison[Run[Measure]]) -> Array:
+            values = self._assembled(runs, total)
             if sample is not None:
                 arrays = level_arrays(self.m, self.problem.n)
                 row = arrays.counts.tolist().index(list(sample))
@@ -132,33 +134,44 @@ class Genealogy(ABC, Generic[Measure, Values]):
     ) -> Array:
         """At given frequencies. The last two axes are the samples and the points."""
 
-        def measure(runs: Comparison[Run[Values]]) -> Array:
-            def total(lineages: int, order: int) -> Array:
-                values = self.read_values(runs, lineages, order, points)
-                counts = level_arrays(self.m, lineages, self.problem.marked).counts
-                rows = []
-                for sample in samples:
-                    weights = sample_weights(self.m, self.problem, lineages, sample)
-                    used = np.flatnonzero(weights)
-                    chances = sampling_weights(counts, points) if sample is None else 1
-                    rows.append(weights[used] @ (values[used] * chances))
-                return np.array(rows)
+        def total(runs: Comparison[Run[Values]], lineages: int, order: int) -> Array:
+            values, counts = self.read_values(runs, lineages, order, points), level_arrays(self.m, lineages).counts
+            rows = []
+            for sample in samples:
+                weights = sample_weights(self.m, self.problem.n, lineages, sample)
+                used = np.flatnonzero(weights)
+                chances = sampling_weights(counts, points) if sample is None else 1
+                rows.append(weights[used] @ (values[used] * chances))
+            return np.array(rows)
 
-            return combine(self._assembled(total))
+        return self.values_ladder(points).reach(lambda runs: combine(self._assembled(runs, total)), floor)
 
-        return self.values_ladder(points).reach(measure, floor)
-
-    def _assembled(self, total: Callable[[int, int], Array]) -> Array:
-        """`total(lineages, order)` is a level's weighted sum."""
+    def _assembled(
+        self, runs: Comparison[Run[Field]], total: Callable[[Comparison[Run[Field]], int, int], Array]
+    ) -> Array:
+        """`total(runs, lineages, order)` is a level's weighted sum."""
         n = self.problem.n
-        if not self.problem.marked:
-            return np.array([total(n, order) for order in range(max(self.problem.orders, 1))])
-        return np.tensordot(self._spectrum_weights, np.array([total(k, 0) for k in range(2, n + 1)]), axes=1)
+        if not self.problem.is_spectrum:
+            return np.array([total(runs, n, order) for order in range(max(self.problem.orders, 1))])
+
+        def spectrum(run: Run[Field]) -> Array:
+            sums = np.array([total(Comparison(run, run), lineages, 0) for lineages in range(2, n + 1)])
+            return np.tensordot(self._spectrum_weights, sums, axes=1)
+
+        # The levels' truncation errors cancel as their values do, so the runs are compared after the sum.
+        fine = spectrum(runs.fine)
+        if runs.coarse is runs.fine:
+            return fine
+        gaps = with_neighbours(_midpoints(fine) - _midpoints(spectrum(runs.coarse)))
+        return fine + objects((arb(0, 2 * gap) for gap in gaps.flat), gaps.shape)
 
     @cached_property
     def _spectrum_weights(self) -> Array:
-        with flint_precision(int((self.digits + self.problem.n) * BITS_PER_DIGIT) + _SPARE_WEIGHT_BITS):
-            return balls(np.array(spectrum_weights(self.problem.n), dtype=object))
+        return np.array(spectrum_weights(self.problem.n), dtype=object)
+
+
+def _midpoints(values: Array) -> Array:
+    return objects((x.mid() for x in values.flat), values.shape)
 
 
 def _remainders(sample: Counts, counts: Array) -> Array:

@@ -30,9 +30,11 @@ _STRONGEST_FOR_THE_ADJOINT = 10**4
 class IntervalGenealogy(Genealogy[NodeWeights, Curves]):
     def __init__(self, diffusion: Diffusion, problem: Problem, digits: int, progress: Progress = iter) -> None:
         super().__init__(diffusion, problem, digits, progress)
-        is_small = problem.n <= MAX_STRONG_SAMPLE and not problem.marked
+        is_small = problem.n <= MAX_STRONG_SAMPLE and not problem.is_spectrum
         if not is_small:
-            check_moderate_rates(diffusion, "the spectrum" if problem.marked else f"over {MAX_STRONG_SAMPLE} genes")
+            check_moderate_rates(
+                diffusion, "the spectrum" if problem.is_spectrum else f"over {MAX_STRONG_SAMPLE} genes"
+            )
         self.integrates = is_small and diffusion.strength > _STRONGEST_FOR_THE_ADJOINT
         self.integrals = Integrals(diffusion, problem.n)
         self._values: Ladder[Run[Curves]] | None = None
@@ -44,7 +46,7 @@ class IntervalGenealogy(Genealogy[NodeWeights, Curves]):
 
     @cached_property
     def collocation(self) -> Collocation:
-        return Collocation(self.diffusion, self.problem, first_resolution(self.digits, self.lost))
+        return Collocation(self.diffusion, self.problem, first_resolution(self.digits))
 
     def averages_check(self, effort: Effort) -> Check[NodeWeights]:
         return AveragesCheck(self._adjoint.engine(effort), self.diffusion, self.problem.n, effort)

@@ -108,29 +108,39 @@ def failed_check(excess: float, digits: int) -> FailedCheckError:
     )
 
 
-def first_resolution(digits: int, lost: float = 0) -> float:
-    return digits + lost + _RESOLUTION_MARGIN
+def first_resolution(digits: float) -> float:
+    return digits + _RESOLUTION_MARGIN
 
 
 class Ladder(Generic[Outcome]):
-    """Runs of one problem at rising effort. `lost` is the digits that later cancellation is expected to cost.
+    """Runs of one problem at rising effort. `lost` is the digits that later cancellation will cost.
+
+    That amplifies rounding and hardly truncation, so it raises the precision and not the resolution. `spare` digits
+    raise both.
 
     If `wary`, the runs' own estimates of rounding are not relied on, and each run is more precise than the last.
     If `thrifty`, FLINT's numbers are so dear that the hardware is tried even where it has few bits to spare.
     """
 
     def __init__(
-        self, run: Callable[[Effort], Outcome], digits: int, lost: float = 0, wary: bool = False, thrifty: bool = False
+        self,
+        run: Callable[[Effort], Outcome],
+        digits: int,
+        lost: float = 0,
+        wary: bool = False,
+        thrifty: bool = False,
+        spare: float = 0,
     ) -> None:
         self.run, self.digits, self.wary = run, digits, wary
-        self.resolution = first_resolution(digits, lost)
-        self.checked_digits = max(math.floor(digits + lost), _LEAST_CHECKED_DIGITS)
+        self.resolution = first_resolution(digits + spare)
+        self.checked_digits = max(math.floor(digits + spare), _LEAST_CHECKED_DIGITS)
+        lost += spare
         self.goal = -(digits + lost + _ROUNDING_MARGIN) * BITS_PER_DIGIT
         guard = _HARDWARE_GUARD if _HARDWARE_GUARD - self.goal <= HARDWARE.bits else _FIRST_GUARD
         self.bits = self.first_bits = guard - self.goal
         if thrifty and (digits + lost + 1) * BITS_PER_DIGIT + _THRIFTY_GUARD <= HARDWARE.bits:
             self.bits = min(self.bits, HARDWARE.bits)
-        self.most_resolution = 2 * self.resolution + _MOST_EXTRA_RESOLUTION
+        self.most_resolution = 2 * (self.resolution + lost) + _MOST_EXTRA_RESOLUTION
         self.runs: list[Outcome] = []
 
     @np.errstate(all="ignore")

@@ -34,7 +34,7 @@ _MOST_WORK = 3 * (MOST_DIGITS + _SPARE_DIGITS) ** 3
 
 def check_reference(problem: Problem, m: int, digits: int, is_fixed: bool) -> None:
     """Refuses at once what the reference method cannot do, or would take hours over."""
-    if m > 2 or is_fixed or problem.marked:
+    if m > 2 or is_fixed or problem.is_spectrum:
         raise InputError(
             "the reference method is for two drifting backgrounds, and not for the spectrum; use the direct method"
         )

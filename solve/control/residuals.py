@@ -4,17 +4,17 @@ A residual is judged beside the size of its terms. So passing means that the ans
 the derived ones by less than 10^-digits, term by term; how far that moves the answer is the ladder's business.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from functools import lru_cache, partial
-from typing import Generic, NamedTuple, Protocol
+from functools import lru_cache
+from typing import Generic, Protocol
 
 import numpy as np
 
 from derive.kernel import Change, Kernel
 from derive.lineages import multinomial
 from solve.engines.diffusion import Diffusion
-from solve.engines.levels import RARE_CHANCE, LevelArrays, Problem, level_arrays
+from solve.engines.levels import RARE_CHANCE, Problem, level_arrays
 from solve.engines.protocols import (
     AveragesEngine,
     Engine,
@@ -60,38 +60,19 @@ def checked_run(check: Check[Field], problem: Problem, effort: Effort, progress:
     return sweep_levels(check.engine, problem, progress, inspect)._replace(excess=max(worst))
 
 
-class _Link(NamedTuple):
-    """For each state, where a jump leads and its share of all jumps that change the counts in that way."""
-
-    columns: Array
-    ways: Array
-    outflow: Array
-
-
 @lru_cache(maxsize=64)
-def _links(m: int, lineages: int, marked: bool) -> dict[Change, list[_Link]]:
-    """A marked lineage makes two kinds of move with one change in the counts, and ends where it merges."""
-    arrays = level_arrays(m, lineages, marked)
-    links: dict[Change, list[_Link]] = {}
-    for (source, target), outflow in arrays.outflow.items():
+def _destinations(m: int, lineages: int) -> dict[Change, Array | None]:
+    """For each change in the counts, where it takes each state. A state that cannot make it gets any row."""
+    arrays = level_arrays(m, lineages)
+    groups = {(group.source, group.target): group for group in (*arrays.moves, *arrays.merges)}
+    found: dict[Change, Array | None] = {}
+    for source, target in arrays.outflow:
         change = tuple((i == target != source) - (i == source) for i in range(m))
-        links[change] = []
-        for group in arrays.merges if source == target else arrays.moves:
-            if (group.source, group.target) == (source, target):
-                columns, ways = np.zeros((2, len(arrays.counts)), dtype=int)
-                columns[group.rows], ways[group.rows] = group.columns, group.ways
-                links[change].append(_Link(columns, ways[:, None], np.maximum(outflow, 1)[:, None]))
-    return links
-
-
-def _links_of(arrays: LevelArrays) -> dict[Change, list[_Link]]:
-    return _links(arrays.counts.shape[1], arrays.lineages, arrays.marked)
-
-
-def _after(links: Sequence[_Link], values: Sized, one: Scalar) -> Sized:
-    """The mean of `values` over where the jumps lead."""
-    first, *rest = (values[x.columns] * (x.ways.astype(values.size.dtype) * one / x.outflow) for x in links)
-    return sum(rest, first)
+        found[change] = None
+        if group := groups.get((source, target)):
+            found[change] = columns = np.zeros(len(arrays.counts), dtype=int)
+            columns[group.rows] = group.columns
+    return found
 
 
 class PointwiseCheck(Generic[Field]):
@@ -113,9 +94,9 @@ class PointwiseCheck(Generic[Field]):
         n = list(counts.T[:, :, None].astype(level.weights.dtype) * one)
         for index, ((x, s, face), (value, slopes, bends)) in enumerate(zip(self.engine.sites, here.jets)):
             f = {(0,) * self.engine.m: value}
-            for change, links in _links_of(level.arrays).items():
+            for change, columns in _destinations(self.engine.m, level.arrays.lineages).items():
                 probe = here if sum(change) == 0 else below
-                f[change] = _after(links, probe.jets[index].value, one) if probe and links else value * 0
+                f[change] = probe.jets[index].value[columns] if probe and columns is not None else value * 0
             accrual = value * -level.killing[:, None]
             if source is not None:
                 accrual = accrual + source.jets[index].value * level.weights[:, None]
@@ -154,19 +135,19 @@ class AveragesCheck(Generic[Field, Functions]):
             yield self._residual(SolvedLevel(top, engine.unit(top), engine.unit(below), nothing, nothing, None))
 
     def _residual(self, level: SolvedLevel[Field]) -> Sized:
-        engine, one = self.engine, self.engine.arithmetic.one
+        engine = self.engine
         parts = engine.separated(lambda *given: tested_with_a_quadratic(self.kernel, *given), level.arrays)
 
-        def integral(field: Field, key: Change | None, read: Callable[[Sized], Sized] = lambda x: x) -> Sized:
-            return (read(engine.integrals(field, parts[key].functions)) * parts[key].factors).sum(axis=1)
+        def integral(field: Field, key: Change | None, rows: Array | slice = slice(None)) -> Sized:
+            return (engine.integrals(field, parts[key].functions)[rows] * parts[key].factors).sum(axis=1)
 
         total = integral(level.field, (0,) * engine.m) - integral(level.field, None) * level.killing
         if level.source is not None:
             total = total + integral(level.source, None) * level.weights
-        for change, links in _links_of(level.arrays).items():
+        for change, columns in _destinations(engine.m, level.arrays.lineages).items():
             after = level.field if sum(change) == 0 else level.below
-            if after is not None and links:
-                total = total + integral(after, change, partial(_after, links, one=one))
+            if after is not None and columns is not None:
+                total = total + integral(after, change, columns)
         if self.rare_states:
             return total
         ways = engine.arithmetic.array(multinomial(tuple(row)) for row in level.arrays.counts.tolist())

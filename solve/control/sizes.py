@@ -14,7 +14,9 @@ DEFAULT_DIGITS = 12
 # Each of these keeps a request within some tens of minutes, and a few gigabytes.
 MAX_DIGITS = 500
 MAX_SAMPLE = 500
-MAX_SPECTRUM_SAMPLE = 100
+MAX_POINTWISE_SPECTRUM = 200
+MAX_CHEBYSHEV_DIGITS = 16
+MAX_PANEL = 100_000
 MAX_WORK = 4 * 10**7
 MAX_SIMPLEX_STATES = 1000
 MAX_FIXED_STATES = 2000
@@ -33,41 +35,44 @@ WHAT_REMAINS = "averages, for a random sample or given its types, and values at 
 
 
 def digits_lost(problem: Problem) -> float:
-    """The spectrum is an alternating sum, whose terms reach about 3^n / 30 times its classes."""
-    return max(0, problem.n * math.log10(3) - 1.5) if problem.marked else 0
+    """From subsamples the spectrum is an alternating sum, whose terms reach about 3^n / 3 times its classes."""
+    return max(0, problem.n * math.log10(3) - 0.5) if problem.is_spectrum else 0
 
 
-def largest_sample(quantity: Quantity, m: int, fixed: bool) -> int:
-    """By the number of states in the top level."""
-    most = MAX_FIXED_STATES if fixed else MAX_SIMPLEX_STATES // (m - 2 or 1) ** 2
-    sizes = range(2, (MAX_SPECTRUM_SAMPLE if quantity.marked else MAX_SAMPLE) + 1)
+def largest_sample(m: int, fixed: bool) -> int:
+    """With more than two backgrounds, the number of states in the top level sets it."""
     if m == 2:
-        return sizes[-1]
-
-    def top(n: int) -> int:
-        return count_states(m, n, quantity.marked) - count_states(m, n - 1, quantity.marked)
-
-    return sizes.start + bisect_right(sizes, most, key=top) - 1
+        return MAX_SAMPLE
+    most, sizes = MAX_FIXED_STATES if fixed else MAX_SIMPLEX_STATES // (m - 2) ** 2, range(MAX_SAMPLE + 1)
+    return bisect_right(sizes, most, key=lambda n: math.comb(n + m - 1, n)) - 1
 
 
-def check_sample_size(quantity: Quantity, m: int, n: int, fixed: bool) -> None:
-    if n > (most := largest_sample(quantity, m, fixed)):
-        what = "the spectrum for " * quantity.marked + f"n = {n}" + f" in {m} backgrounds" * (m > 2)
-        raise InputError(f"{what} has {count_states(m, n, quantity.marked):,} states; use n up to {most}")
+def check_sample_size(m: int, n: int, fixed: bool) -> None:
+    if n > (most := largest_sample(m, fixed)):
+        what = f"n = {n}" + f" in {m} backgrounds" * (m > 2)
+        raise InputError(f"{what} has {count_states(m, n):,} states; use n up to {most}")
 
 
 def checked_problem(quantity: Quantity, m: int, n: int, nu: Fraction, orders: int, digits: int, fixed: bool) -> Problem:
     problem = Problem(quantity, n, nu, 0 if quantity.discounted else orders)
-    check_sample_size(quantity, m, n, fixed)
-    states = count_states(m, n, problem.marked)
-    carried = digits + problem.marked * n * math.log10(3)
-    if not fixed and (work := states * max(problem.orders, 1) * carried**2) > MAX_WORK:
+    check_sample_size(m, n, fixed)
+    if not fixed and not (m == 2 and problem.is_spectrum and digits <= _most_on_chebyshev_products(n)):
+        check_work(problem, m, digits)
+    _check_weights(problem, m)
+    return problem
+
+
+def _most_on_chebyshev_products(n: int) -> int:
+    return MAX_CHEBYSHEV_DIGITS if n <= MAX_POINTWISE_SPECTRUM else DEFAULT_DIGITS
+
+
+def check_work(problem: Problem, m: int, digits: int) -> None:
+    states, carried = count_states(m, problem.n), digits + digits_lost(problem)
+    if (work := states * max(problem.orders, 1) * carried**2) > MAX_WORK:
         raise InputError(
             f"{states:,} states at {carried:.0f} working digits make a size of {work:.1e}, "
             f"past {MAX_WORK:.0e}; lower n or the digits"
         )
-    _check_weights(problem, m)
-    return problem
 
 
 def _check_weights(problem: Problem, m: int) -> None:
@@ -92,7 +97,7 @@ def check_moderate_rates(diffusion: Diffusion, what: str) -> None:
 
 
 def check_pointwise_size(m: int, problem: Problem) -> None:
-    size, most = count_states(m, problem.n, problem.marked), MAX_POINTWISE_STATES if m == 2 else MAX_TRIANGLE_STATES
+    size, most = count_states(m, problem.n), MAX_POINTWISE_STATES if m == 2 else MAX_TRIANGLE_STATES
     if size > most:
         raise InputError(
             f"values at a point for n = {problem.n} need {size} functions, and the limit is {most}; {WHAT_REMAINS}"

@@ -68,7 +68,7 @@ class TriangleGenealogy(SimplexGenealogy[Surfaces]):
                     f"cannot reach {digits} digits at a point for three backgrounds; "
                     f"ask for {_USUAL_DIGITS} (at most {MAX_TRIANGLE_DIGITS})"
                 )
-            route = TriangleValues(self.diffusion, self.problem, first_resolution(digits, self.lost), near)
+            route = TriangleValues(self.diffusion, self.problem, first_resolution(digits), near)
 
             def check_at(effort: Effort) -> Check[Surfaces]:
                 return self.pointwise_check(route.engine(effort), self.diffusion)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb
 
-from derive.lineages import Jump, Level, compositions, level
+from derive.lineages import Jump, compositions, level
 from derive.quantity import Quantity
 from solve.numbers.arithmetic import Array
 
@@ -27,8 +27,8 @@ class Problem(NamedTuple):
     orders: int = 0
 
     @property
-    def marked(self) -> bool:
-        return self.quantity.marked
+    def is_spectrum(self) -> bool:
+        return self.quantity.is_spectrum
 
     def weights(self, m: int, lineages: int) -> tuple[Fraction, ...]:
         """One for each state of a level, or a single one if that serves them all."""
@@ -64,31 +64,29 @@ class LevelArrays(NamedTuple):
     """
 
     lineages: int
-    marked: bool
     counts: Array
     moves: list[JumpGroup]
     merges: list[JumpGroup]
     outflow: dict[tuple[int, int], Array]
 
 
-def _grouped(here: Level, jumps: Iterable[Jump]) -> list[JumpGroup]:
-    groups: dict[tuple[int, int, bool], list[tuple[int, int, int]]] = {}
+def _grouped(jumps: Iterable[Jump]) -> list[JumpGroup]:
+    groups: dict[tuple[int, int], list[tuple[int, int, int]]] = {}
     for row, column, ways, source, target in jumps:
-        moves_mark = source != target and here.states[row].mark != here.states[column].mark
-        groups.setdefault((source, target, moves_mark), []).append((row, source if column < 0 else column, ways))
+        groups.setdefault((source, target), []).append((row, source if column < 0 else column, ways))
     found = []
-    for (source, target, _), items in groups.items():
+    for (source, target), items in groups.items():
         rows, columns, counts = np.array(items).T
         found.append(JumpGroup(rows, columns, counts, source, target))
     return found
 
 
 @cache
-def level_arrays(m: int, lineages: int, marked: bool = False) -> LevelArrays:
-    here = level(m, lineages, marked)
+def level_arrays(m: int, lineages: int) -> LevelArrays:
+    here = level(m, lineages)
     counts = np.array([state.counts for state in here.states])
     outflow = {}
     for source, target in np.ndindex(m, m):
         own = counts[:, source]
         outflow[source, target] = own * (own - 1) // 2 if source == target else own
-    return LevelArrays(lineages, marked, counts, _grouped(here, here.moves), _grouped(here, here.merges), outflow)
+    return LevelArrays(lineages, counts, _grouped(here.moves), _grouped(here.merges), outflow)

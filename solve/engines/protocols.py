@@ -109,7 +109,7 @@ class SolvedLevel(NamedTuple, Generic[Field]):
 
 
 class Run(NamedTuple, Generic[Field]):
-    """`fields[k][j]` is moment j + 1 (or the transform) for k lineages. Only marked problems keep lower levels.
+    """`fields[k][j]` is moment j + 1 (or the transform) for k lineages. Only the spectrum keeps lower levels.
 
     `excess` is the worst residual over what is allowed. It is NaN for a run that was not checked.
     """

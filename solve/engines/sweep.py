@@ -17,7 +17,7 @@ def sweep_levels(
         if below[0] is None and not any(exact_weights):
             # Nothing accrues here or later, so the solution is zero.
             continue
-        arrays = level_arrays(engine.m, lineages, problem.marked)
+        arrays = level_arrays(engine.m, lineages)
         weights = engine.arithmetic.array(exact_weights)
         killing = weights * discount
         solver = engine.level_solver(arrays, killing)
@@ -32,6 +32,6 @@ def sweep_levels(
             source = field
             noise = add_log2(noise, rounding)
         below = [*solved]
-        if problem.marked or lineages == problem.n:
+        if problem.is_spectrum or lineages == problem.n:
             fields[lineages] = solved
     return Run(engine, fields, noise)

@@ -149,7 +149,7 @@ def _checked(
     request = Request.checked(
         quantity, model, n, read_whole("digits", digits, 1, MAX_FINITE_DIGITS), nu, "direct", None
     )
-    if request.m != 2 or request.definition.marked:
+    if request.m != 2 or request.definition.is_spectrum:
         raise InputError("the finite models have two backgrounds, and give no spectrum; use the diffusion")
     check_moderate_rates(request.spec.diffusion, "a finite population")
     if (size is None) == (request.spec.size is None):

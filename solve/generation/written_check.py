@@ -30,7 +30,7 @@ class WrittenCheck(PointwiseCheck[Field]):
         if level.arrays.lineages < self.n:
             return
         for index, (x, s, face) in enumerate(self.engine.sites):
-            jets = self._by_state(index, level.arrays.marked)
+            jets = self._by_state(index)
             f = {key: jet.value for key, jet in jets.items()}
             function = getattr(self.code, "residual" if face is None else f"boundary_{face}")
             if self.engine.m == 2:
@@ -42,14 +42,14 @@ class WrittenCheck(PointwiseCheck[Field]):
                 drift = self.kernel.frequency_generator(x, s, self.parameters)["first"]
                 yield from function(x, s, self.parameters, f, slopes, bends, drift).values()
 
-    def _by_state(self, index: int, marked: bool) -> Mapping[tuple[int, ...], Jet]:
+    def _by_state(self, index: int) -> Mapping[tuple[int, ...], Jet]:
         """A level that was passed over is zero."""
         jets = {}
         for lineages in range(2, self.n + 1):
             solved = lineages in self.probes
             value, slopes, bends = self.probes[lineages if solved else self.n].jets[index]
-            for row, state in enumerate(level_of(self.engine.m, lineages, marked).states):
-                jets[state.key] = Jet(
+            for row, state in enumerate(level_of(self.engine.m, lineages).states):
+                jets[state.counts] = Jet(
                     value[row] * solved,
                     [x[row] * solved for x in slopes],
                     [[x[row] * solved for x in line] for line in bends],

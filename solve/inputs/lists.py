@@ -50,3 +50,11 @@ def rows_in(value: Plain) -> int | None:
         return None
     first = split_list(rows[0]) if isinstance(rows[0], str) else rows[0]
     return len(rows) if isinstance(first, list) and len(first) > 1 else None
+
+
+def names_listed(name: str, value: object) -> list[str]:
+    """One name or several, each once."""
+    items = value.split(",") if isinstance(value, str) else value
+    if not isinstance(items, list | tuple) or not items or not all(isinstance(x, str) and x.strip() for x in items):
+        raise InputError(f"{name} is {quoted(value)}; give a name, or a list of names")
+    return list(dict.fromkeys(item.strip() for item in items))

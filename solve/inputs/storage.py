@@ -14,7 +14,15 @@ from solve.inputs.decoding import lines_of, opened_text
 from solve.inputs.paths import FilePath
 
 STANDARD_OUTPUT = "-"
-TEXT_FORMATS = {".json": "json", ".csv": "csv", ".tsv": "tsv", ".md": "markdown", ".tex": "latex", ".py": "python"}
+TEXT_FORMATS = {
+    ".json": "json",
+    ".csv": "csv",
+    ".tsv": "tsv",
+    ".md": "markdown",
+    ".tex": "latex",
+    ".py": "python",
+    ".fs": "fs",
+}
 _BINARY_ENDING = re.compile(
     r"\.(xls[xmb]?|ods|numbers|docx?|odt|pdf|png|jpe?g|parquet|feather|arrow|h5|hdf5?|nc|np[yz]|pkl|pickle"
     r"|rds|rda|rdata|mat|dta|sav|db|sqlite3?|gz|bz2|xz|zst|zip|tar|tgz|7z)"

@@ -37,7 +37,7 @@ class Sized:
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def __getitem__(self, index: Array | int | tuple[slice, ...]) -> "Sized":
+    def __getitem__(self, index: Array | int | slice | tuple[slice, ...]) -> "Sized":
         return Sized(self.value[index], self.size[index])
 
     def sum(self, axis: int) -> "Sized":

@@ -14,6 +14,7 @@ from solve.inputs.storage import is_stream, write_bytes
 
 # Sharp on a page, at Matplotlib's usual size.
 _DOTS_PER_INCH = 150
+_INCHES_PER_PANEL = 2.8
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -22,6 +23,18 @@ def axes(ax: Axes | None) -> Axes:
     from matplotlib import pyplot
 
     return pyplot.subplots(layout="constrained")[1]
+
+
+def stacked(ax: Axes | None, count: int) -> list[Axes]:
+    """Axes one above the other, in the place of these. A figure that holds nothing else grows to fit them."""
+    ax = axes(ax)
+    figure, place = ax.get_figure(root=True), ax.get_subplotspec()
+    if figure is None or place is None:
+        raise InputError("these axes are not part of a grid; plot each profile on axes of its own")
+    if len(figure.axes) == 1:
+        figure.set_figheight(max(figure.get_figheight(), _INCHES_PER_PANEL * count))
+    ax.remove()
+    return list(place.subgridspec(count, 1).subplots(sharex=True, squeeze=False)[:, 0])
 
 
 def new_figure() -> Axes:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
+from typing import Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +11,8 @@ from derive.errors import InputError
 from derive.lineages import Counts, compositions
 from solve.control.genealogy import Sample
 from solve.control.triangle import check_triangle
+from solve.inputs.kinds import Answer
+from solve.numbers.arithmetic import Array
 from solve.reports.figures import axes
 from solve.results.request import Request
 from solve.results.statistics import Statistic
@@ -21,6 +24,21 @@ _MOST_CURVES = 11
 # The lattice on which a ternary map is drawn: 496 points give smooth contours.
 _TRIANGLE_STEPS = 30
 _DIGITS_IN_A_COLOUR = 4
+# Numbers that span more than this factor get a logarithmic axis.
+_WIDE_RANGE = 50
+
+
+class Curve(Protocol):
+    """What is drawn of a profile."""
+
+    r: Array
+    distances: Array | None
+    values: Array
+    fixed: Array
+    fixed_frequency: str
+
+    @property
+    def neutral(self) -> Answer | None: ...
 
 
 def time_label(request: Request) -> str:
@@ -100,3 +118,38 @@ def _ternary(values: Values, ax: Axes | None, sample: Sample) -> Axes:
     )
     ax.set_axis_off()
     return ax
+
+
+def plot_profile(profile: Curve, request: Request, statistic: Statistic, ax: Axes | None) -> Axes:
+    ax, x = axes(ax), profile.r if profile.distances is None else profile.distances
+    rows = np.arange(len(x))
+    if profile.distances is not None and (x.min() >= 0 or x.max() <= 0):
+        x, rows = np.concatenate([-x, x]), np.tile(rows, 2)
+    x, first = np.unique(x, return_index=True)
+    free, fixed = (np.array(y, dtype=float)[rows[first]].reshape(len(x), -1).T for y in (profile.values, profile.fixed))
+    for i, (solid, dashed) in enumerate(zip(free, fixed)):
+        named = not statistic.vector or len(free) <= _MOST_CURVES
+        (line,) = ax.plot(x, solid, label=(f"i = {i + 1}" if statistic.vector else "frequency drifts") * named)
+        colour = line.get_color() if statistic.vector else None
+        ax.plot(x, dashed, "--", color=colour, label=f"frequency fixed at {profile.fixed_frequency}" * (not i))
+    for i, level in enumerate(() if profile.neutral is None else np.ravel(profile.neutral)):
+        ax.axhline(float(level), color="0.4", linestyle=":", label="neutral" * (not i))
+    if profile.distances is None:
+        _label_rates(ax, x, request)
+    else:
+        ax.set_xlabel("distance from the selected site (bases)")
+    if free.min() > 0 and max(free.max(), fixed.max()) > _WIDE_RANGE * free.min():
+        ax.set_yscale("log")
+    ax.set_ylabel(value_label(request, statistic))
+    ax.legend()
+    return ax
+
+
+def _label_rates(ax: Axes, rates: Array, request: Request) -> None:
+    positive = rates[rates > 0]
+    if len(positive) and positive.max() > _WIDE_RANGE * positive.min():
+        if len(positive) == len(rates):
+            ax.set_xscale("log")
+        else:
+            ax.set_xscale("symlog", linthresh=positive.min())
+    ax.set_xlabel(f"recombination rate r ({'2N x per generation' if request.spec.size is None else 'per generation'})")

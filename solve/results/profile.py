@@ -1,32 +1,32 @@
 """A quantity along the chromosome, beside the prediction with the frequency fixed."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from derive.errors import InputError
 from derive.names import suggests_keywords
-from derive.notices import warn
 from derive.quantity import Quantity
-from solve.control.equilibrium import equilibrium
 from solve.control.genealogy import Sample
-from solve.engines.diffusion import Point
-from solve.inputs.arrays import DIGITS_IN_A_DOUBLE, spread
-from solve.inputs.kinds import Number, Numbers, Options, Plain, StateName
+from solve.inputs.arrays import DIGITS_IN_A_DOUBLE
+from solve.inputs.kinds import Answer, Number, Numbers, Options, Plain, StateName
+from solve.inputs.lists import names_listed
 from solve.inputs.numbers import read_number, read_sample
 from solve.inputs.paths import FilePath
+from solve.inputs.ranges import read_numbers
 from solve.inputs.storage import write_text
-from solve.models.model import Model, specification_of
-from solve.models.units import mutation_rates
+from solve.models.model import Model
 from solve.numbers.arithmetic import Array, objects
-from solve.numbers.decimals import Printer, bound_text, exact_text, point_text
+from solve.numbers.decimals import Printer, bound_text, exact_text
 from solve.numbers.scalars import as_real, from_printed
-from solve.reports.progress import progress_bar
 from solve.reports.report import Report, ShownByReport, Table, error_line
 from solve.results.request import Request
-from solve.results.statistics import MAX_ORDER, Statistic, statistic_for
+from solve.results.scanning import resting_point, scanned
+from solve.results.statistics import MAX_ORDER, Statistic, named_statistic, statistic_for
 from solve.results.stored import ball_from, ball_text
 from solve.results.tabulate import state_key
 from solve.results.values import Values
@@ -36,57 +36,68 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-class Profile(ShownByReport):
-    """`values` and `fixed` hold the averages at each rate in `r`: doubles, or mpmath numbers beyond 12 digits."""
+class Places(NamedTuple):
+    """The recombination rates; and, if they were given so, the signed distances in bases and the rate per base."""
 
-    def __init__(
-        self, held: Request, statistic: Statistic, sample: Sample, rates: list[Fraction], balls: Array
-    ) -> None:
+    rates: list[Fraction]
+    distances: list[Fraction] | None = None
+    per_base: Fraction | None = None
+
+
+def read_places(r: Numbers | None, distances: Numbers | None, r_per_base: Number | None) -> Places:
+    if (r is None) == (distances is None) or (distances is None) != (r_per_base is None):
+        raise InputError("give either the rates r, or distances in bases with the recombination rate per base")
+    if distances is None:
+        places = Places(read_numbers("r", r if r is not None else []))
+    else:
+        bases, per_base = read_numbers("distance", distances), read_number("the rate per base", r_per_base)
+        places = Places([abs(x) * per_base for x in bases], bases, per_base)
+    if not places.rates:
+        raise InputError("no recombination rate was given; list at least one")
+    return places
+
+
+class Profile(ShownByReport):
+    """`values` and `fixed` hold the averages at each rate in `r`: doubles, or mpmath numbers beyond 12 digits.
+
+    `distances` are in bases, if they were given, and otherwise None.
+    """
+
+    def __init__(self, held: Request, statistic: Statistic, sample: Sample, places: Places, balls: Array) -> None:
         """`held` has the fixed frequency. `balls` are by drifting or fixed, by rate and by component."""
-        self._held, self._statistic, self._sample, self._rates, self._balls = held, statistic, sample, rates, balls
-        shown = balls if statistic.vector else balls[..., 0]
-        self.r = np.array(rates, dtype=float)
-        if held.digits <= DIGITS_IN_A_DOUBLE:
-            self.values, self.fixed = shown.astype(float)
-        else:
-            self.values, self.fixed = objects((as_real(x, held.digits) for x in shown.flat), shown.shape)
+        self._held, self._statistic, self._sample, self._places, self._balls = held, statistic, sample, places, balls
+        self.r = np.array(places.rates, dtype=float)
+        self.distances = None if places.distances is None else np.array(places.distances, dtype=float)
+        self.values, self.fixed = self._numbers(balls)
         self.fixed_frequency = held.parameters()["fixed_frequency"]
         self.error_estimate = as_real(max(x.rad() for x in balls.flat))
         self.units = held.model.units
 
+    @cached_property
+    def neutral(self) -> Answer | None:
+        """The value in Kingman's coalescent; or None, if the quantity counts backgrounds or the events are changed."""
+        held, options = self._held, self._held.model.parameters
+        if held.definition.sees_backgrounds or not isinstance(options.get("events", ""), str):
+            return None
+        size = held.spec.size
+        model = Model(mu=1 / (2 * size) if size else 1, population_size=size)
+        return self._numbers(Values(replace(held, model=model, fixed=None), self._statistic).average())[()]
+
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Solid with drift, dashed at the fixed frequency. Returns the axes.
+        """Solid with drift, dashed at the fixed frequency, and dotted under neutrality. Returns the axes.
+
+        Distances are drawn on both sides of the selected site.
 
         Args:
             ax: Matplotlib axes to draw on; by default new ones.
 
         Example:
             >>> len(scan("tmrca", Model(mu=1), r=[0, 1]).plot().lines)
-            2
+            3
         """
-        from solve.reports.figures import axes
-        from solve.results.plots import value_label
+        from solve.results.plots import plot_profile
 
-        ax, vector = axes(ax), self._statistic.vector
-        for i, (free, fixed) in enumerate(zip(*self._balls.astype(float).swapaxes(1, 2))):
-            (line,) = ax.plot(self.r, free, label=f"i = {i + 1}" if vector else "frequency drifts")
-            ax.plot(
-                self.r,
-                fixed,
-                "--",
-                color=line.get_color(),
-                label=None if i else f"frequency fixed at {self.fixed_frequency}",
-            )
-        positive = self.r[self.r > 0]
-        if len(positive) and positive.max() > 50 * positive.min():
-            ax.set_xscale("log") if len(positive) == len(self.r) else ax.set_xscale("symlog", linthresh=positive.min())
-        scaled = self._held.spec.size is None
-        ax.set(
-            xlabel=f"recombination rate r ({'2N x per generation' if scaled else 'per generation'})",
-            ylabel=value_label(self._held, self._statistic),
-        )
-        ax.legend()
-        return ax
+        return plot_profile(self, self._held, self._statistic, ax)
 
     def to_pandas(self) -> "DataFrame":
         return self._report().to_pandas()
@@ -110,50 +121,112 @@ class Profile(ShownByReport):
     def __repr__(self) -> str:
         return f"<{self._statistic.label} at {len(self.r)} recombination rates>"
 
+    def _numbers(self, balls: Array) -> Array:
+        shown = balls if self._statistic.vector else balls[..., 0]
+        if self._held.digits <= DIGITS_IN_A_DOUBLE:
+            return shown.astype(float)
+        return objects((as_real(x, self._held.digits) for x in shown.flat), shown.shape)
+
+    def _parameters(self) -> dict[str, Plain]:
+        statistic, per_base = self._statistic, self._places.per_base
+        further = {
+            "state": self._sample and state_key(self._sample),
+            "nu": statistic.argument if isinstance(statistic.argument, str) else None,
+            "order": statistic.argument if statistic.name == "moment" else None,
+            "r_per_base": None if per_base is None else exact_text(per_base),
+        }
+        parameters = {key: x for key, x in self._held.parameters().items() if key != "r"}
+        return parameters | {key: x for key, x in further.items() if x is not None}
+
     def _report(self) -> Report:
         request, statistic = self._held, self._statistic
-        show, rates = Printer(request.digits, statistic.floor), list(map(exact_text, self._rates))
+        show = Printer(request.digits, statistic.floor)
         free, fixed = ([show.all(x) for x in part] for part in self._balls)
-        parameters = {key: x for key, x in self._held.parameters().items() if key != "r"}
-        parameters |= {"state": state_key(self._sample)} if self._sample else {}
-        parameters |= {"nu": statistic.argument} if isinstance(statistic.argument, str) else {}
-        parameters |= {"order": statistic.argument} if statistic.name == "moment" else {}
-        data: dict[str, Plain] = {
-            "quantity": request.quantity,
-            "statistic": statistic.name,
-            "units": self.units,
-            "parameters": parameters,
-            "r": rates,
-        }
-        data |= {
-            key: part if statistic.vector else [x[0] for x in part]
-            for key, part in (("average", free), ("fixed", fixed))
-        }
+        given = {"distance": self._places.distances, "r": self._places.rates}
+        places = {key: list(map(exact_text, column)) for key, column in given.items() if column is not None}
+        data: dict[str, Plain] = {"quantity": request.quantity, "statistic": statistic.name, "units": self.units}
+        data |= {"parameters": self._parameters(), **places}
+        for key, part in (("average", free), ("fixed", fixed)):
+            data[key] = part if statistic.vector else [x[0] for x in part]
         data["error_estimate"] = bound_text(show.bound)
         rows = [
-            (r, *[str(i)] * statistic.vector, a, b)
-            for r, xs, ys in zip(rates, free, fixed)
+            (*place, *[str(i)] * statistic.vector, a, b)
+            for place, xs, ys in zip(zip(*places.values()), free, fixed)
             for i, (a, b) in enumerate(zip(xs, ys), 1)
         ]
-        table = Table("", ("r", *["class"] * statistic.vector, "average", "fixed"), rows)
+        table = Table("", (*places, *["class"] * statistic.vector, "average", "fixed"), rows)
         title = f"Along the chromosome: {statistic.label}, {request.n} genes"
         return Report(title, data, table, [table, error_line(bound_text(show.bound))])
+
+
+class Profiles(ShownByReport, Mapping[str, Profile]):
+    """Several statistics from the same solves, by name."""
+
+    def __init__(self, profiles: Mapping[str, Profile]) -> None:
+        self._profiles = dict(profiles)
+
+    def __getitem__(self, name: str) -> Profile:
+        return self._profiles[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._profiles)
+
+    def __len__(self) -> int:
+        return len(self._profiles)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """One above the other, in the place of these axes. Returns the lowest."""
+        from solve.reports.figures import stacked
+
+        *upper, lowest = [profile.plot(x) for profile, x in zip(self.values(), stacked(ax, len(self)))]
+        for panel in upper:
+            panel.set_xlabel("")
+        return lowest
+
+    def to_pandas(self) -> "DataFrame":
+        return self._report().to_pandas()
+
+    def save(self, path: FilePath) -> None:
+        """JSON, which `solve.load` reads."""
+        write_text(path, self._report().render("json"))
+
+    def __repr__(self) -> str:
+        return f"<{', '.join(self)} at {len(next(iter(self.values())).r)} recombination rates>"
+
+    def _report(self) -> Report:
+        reports = {name: profile._report() for name, profile in self.items()}
+        first = next(iter(reports.values()))
+        data = {key: first.data[key] for key in ("quantity", "units", "parameters")}
+        data["profiles"] = {name: report.data for name, report in reports.items()}
+        places = [key for key in ("distance", "r") if key in first.data]
+        header = ("statistic", *places, "class", "average", "fixed")
+        cells = (
+            {"statistic": name} | dict(zip(report.tidy.header, row))
+            for name, report in reports.items()
+            for row in report.tidy.rows
+        )
+        tidy = Table("", header, [[line.get(key, "") for key in header] for line in cells])
+        tables = [
+            x for report in reports.values() for x in (report.tidy._replace(title=report.title), report.tables[1])
+        ]
+        return Report(", ".join(self), data, tidy, tables)
 
 
 def profile_from(data: Options) -> Profile:
     """From its JSON, with the numbers as they stand there."""
     options = dict(data["parameters"])
-    state, order = options.pop("state", None), options.pop("order", None)
+    state, order, per_base = (options.pop(key, None) for key in ("state", "order", "r_per_base"))
     if data["statistic"] == "moment" and order is None:
         order = _order_of_old_moments(data, options, state)
     held = Request.from_parameters(data["quantity"], options)
-    rates = [read_number("r", x) for x in data["r"]]
+    places = read_places(data["r"] if per_base is None else None, data.get("distance"), per_base)
     if "stored" in data:
         balls = objects(map(ball_from, data["stored"]))
     else:
         balls = objects(from_printed(str(x), held.digits) for x in np.ravel([data["average"], data["fixed"]]))
     sample = None if state is None else read_sample(held.m, held.n, state)
-    return Profile(held, statistic_for(held, data["statistic"], order), sample, rates, balls.reshape(2, len(rates), -1))
+    statistic = statistic_for(held, data["statistic"], order)
+    return Profile(held, statistic, sample, places, balls.reshape(2, len(places.rates), -1))
 
 
 def _order_of_old_moments(data: Options, options: Options, state: StateName | None) -> int:
@@ -168,39 +241,33 @@ def _order_of_old_moments(data: Options, options: Options, state: StateName | No
     return min(range(1, MAX_ORDER + 1), key=misfit)
 
 
-def _resting_point(model: Model) -> Point:
-    diffusion = specification_of(model).diffusion
-    point, is_stable = equilibrium(diffusion, min([Fraction(1), *filter(None, mutation_rates(diffusion))]))
-    if not is_stable:
-        warn(
-            f"the comparison holds the frequency at {point_text(point, 6)}, an unstable equilibrium that a population "
-            "would leave; choose another with --fixed-frequency, or fixed_frequency="
-        )
-    return point
-
-
 @suggests_keywords
 def scan(
     quantity: Quantity | str,
     model: Model,
-    r: Numbers,
+    r: Numbers | None = None,
     *,
+    distances: Numbers | None = None,
+    r_per_base: Number | None = None,
     n: int = 2,
     nu: Number | None = None,
-    statistic: str = "mean",
+    statistic: str | Sequence[str] = "mean",
     state: StateName | None = None,
     digits: int = 12,
     fixed_frequency: Numbers | None = None,
-) -> Profile:
+) -> Profile | Profiles:
     """A quantity's average at each recombination rate, beside its value with the frequency fixed.
 
     Args:
         quantity: A `Quantity`, or the name of one.
         model: The model. Its own r is not used.
-        r: The recombination rates.
+        r: The recombination rates. Text may hold ranges, as in "0:1:11" or "1e-3:10:50:log".
+        distances: In place of `r`, distances in bases from the selected site, on either side.
+        r_per_base: With `distances`, the recombination rate for each base, in the model's units.
         n: The number of genes in the sample.
         nu: The neutral mutation rate, where one is needed. By default it is the model's.
         statistic: "mean", "variance", "moment_3" and so on, "folded", "diversity", "segregating_sites" or "tajimas_d".
+            For a list of these, the profiles come in a mapping, by name.
         state: The sample's types. By default it is random.
         digits: The correct significant digits.
         fixed_frequency: For the comparison. By default it is where the frequency settles without drift.
@@ -210,17 +277,11 @@ def scan(
         >>> profile.values.round(4).tolist(), profile.fixed.round(4).tolist()
         ([4.4078, 2.4161], [12.0, 2.9091])
     """
-    rates = spread(r, lambda x: read_number("r", x)).items
-    if not rates:
-        raise InputError("no recombination rate was given; list at least one")
+    places, names = read_places(r, distances, r_per_base), names_listed("statistic", statistic)
     base = Request.checked(quantity, model, n, digits, nu, "direct", fixed_frequency)
-    held = replace(base, fixed=base.fixed or _resting_point(model))
-    name, _, order = statistic.partition("moment_")
-    chosen = statistic_for(held, name or "moment", order or nu)
+    held = replace(base, fixed=base.fixed or resting_point(model))
+    chosen = [named_statistic(held, name, nu) for name in names]
     sample = None if state is None else read_sample(held.m, held.n, state)
-    models = [model.replace(r=rate) for rate in rates]
-    pairs = [
-        [Values(replace(held, model=x, fixed=fixed), chosen).average(sample) for fixed in (None, held.fixed)]
-        for x in progress_bar(models, "scanning")
-    ]
-    return Profile(held, chosen, sample, rates, np.array(pairs).swapaxes(0, 1))
+    found = zip(chosen, scanned(held, chosen, sample, places.rates))
+    profiles = {x.full_name: Profile(held, x, sample, places, balls) for x, balls in found}
+    return profiles[chosen[0].full_name] if isinstance(statistic, str) and len(names) == 1 else Profiles(profiles)

@@ -54,7 +54,7 @@ class Request:
             raise InputError(f"unknown method {quoted(method)}; use {', '.join(METHODS[:-1])} or {METHODS[-1]}")
         m = len(model.backgrounds)
         fixed = None if fixed_frequency is None else read_fixed_point(m, fixed_frequency)
-        if method == "iteration" and (m > 2 or fixed or quantity.marked):
+        if method == "iteration" and (m > 2 or fixed or quantity.is_spectrum):
             raise InputError(
                 "the iteration is for two drifting backgrounds, and not for the spectrum; use the direct method"
             )
@@ -62,7 +62,7 @@ class Request:
         request = cls(
             quantity.name,
             model,
-            read_sample_size(n, largest_sample(quantity, m, fixed is not None)),
+            read_sample_size(n, largest_sample(m, fixed is not None)),
             read_whole("digits", DEFAULT_DIGITS if digits is None else digits, 1, MAX_DIGITS),
             nu,
             method,
@@ -114,8 +114,8 @@ class Request:
         )
 
 
-def check_size_first(quantity: Quantity | str, options: Options, asked: Options) -> None:
+def check_size_first(options: Options, asked: Options) -> None:
     """Before the model is built, since deriving its equations for many backgrounds takes seconds."""
     m = len(background_names({key: x if key == "events" else plain_option(key, x) for key, x in options.items()}))
-    definition, fixed = QUANTITIES.get(str(quantity), QUANTITIES["tmrca"]), asked.get("fixed_frequency") is not None
-    check_sample_size(definition, m, read_sample_size(asked.get("n", 2), largest_sample(definition, m, fixed)), fixed)
+    fixed = asked.get("fixed_frequency") is not None
+    check_sample_size(m, read_sample_size(asked.get("n", 2), largest_sample(m, fixed)), fixed)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +22,7 @@ from solve.numbers.scalars import as_real
 from solve.reports.report import Report, ShownByReport
 from solve.results.iterates import Iterates, ReferenceIterates
 from solve.results.request import Request
+from solve.results.spectra import fs_text, given_panel, projected, read_panel
 from solve.results.statistics import statistic_for
 from solve.results.stored import as_data, saved_json, values_from
 from solve.results.tabulate import tabulated
@@ -93,6 +95,20 @@ class Result(ShownByReport):
         sample = read_sample(self._request.m, self.n, state[0] if len(state) == 1 else state)
         return self._number(self._values.average(sample))
 
+    def given_panel(self, count: int, size: int, *, nested: bool = True) -> Answer:
+        """Of `sfs`, `tmrca` or `length`: for a random sample, given that `count` of a panel's `size` genes are P.
+
+        Args:
+            count: The copies of P in the panel.
+            size: The genes in the panel.
+            nested: Whether the sample is part of the panel. If not, it is drawn apart from it.
+
+        Example:
+            >>> sfs(Model(mu="0.05", s="16*(1/2 - p)"), 4, digits=6).given_panel(30, 100).round(3).tolist()
+            [7.448, 5.557, 4.484]
+        """
+        return self._number(given_panel(self._values, read_panel(self._request, count, size, nested)))
+
     def __getitem__(self, state: StateName) -> Callable[..., Answer]:
         return partial(self._at, self._sample(state))
 
@@ -158,6 +174,18 @@ class Result(ShownByReport):
     def folded(self) -> "Result":
         """Of `sfs`: classes i and n - i together."""
         return self._statistic("folded")
+
+    def project(self, n: int) -> "Result":
+        """Of `sfs`: the spectrum of fewer genes, drawn from these. What has been computed is not solved for again.
+
+        Args:
+            n: The number of genes.
+
+        Example:
+            >>> sfs(Model(mu=1), 10, digits=6).project(3).average.round(4).tolist()
+            [4.0, 2.0]
+        """
+        return Result(projected(self._values, n))
 
     def diversity(self, nu: Number | None = None) -> "Result":
         """Of `sfs`: the mean number of differences between two genes.
@@ -225,6 +253,8 @@ class Result(ShownByReport):
     def save(self, path: FilePath, at: Numbers | None = None) -> None:
         """JSON, with every digit of all that has been computed. `solve.load` reads it.
 
+        If the name ends in .fs, it is the average spectrum instead, as dadi and moments read it.
+
         Args:
             path: The file.
             at: Frequencies at which to give values too. By default, 11 for a pair in two backgrounds.
@@ -232,7 +262,10 @@ class Result(ShownByReport):
         Example:
             >>> tmrca(Model(mu=1)).save("time.json", at=["1/3"])
         """
-        write_text(path, saved_json(self._values, self._report(at)))
+        if Path(path).suffix.lower() == ".fs":
+            write_text(path, fs_text(self._values, self._values.average()))
+        else:
+            write_text(path, saved_json(self._values, self._report(at)))
 
     def __getstate__(self) -> dict[str, object]:
         return as_data(self._values)

@@ -33,19 +33,25 @@ class Statistic(NamedTuple):
     vector: bool = False
     floor: float = 0
 
+    @property
+    def full_name(self) -> str:
+        return f"moment_{self.argument}" if self.name == "moment" else self.name
+
 
 def statistic_for(request: Request, name: str = "mean", argument: object = None) -> Statistic:
     quantity, n, label = request.definition, request.n, request.definition.label
     if name == "mean":
-        return Statistic(name, None, label, unchanged, time_power=int(not quantity.discounted), vector=quantity.marked)
-    if name in ("variance", "moment") and not (quantity.discounted or quantity.marked):
+        return Statistic(
+            name, None, label, unchanged, time_power=int(not quantity.discounted), vector=quantity.is_spectrum
+        )
+    if name in ("variance", "moment") and not (quantity.discounted or quantity.is_spectrum):
         if name == "variance":
             return Statistic(name, None, f"variance of the {label}", lambda x: x[1:] - x[:1] * x[:1], 2, 2)
         order = read_whole("the order of a moment", argument, 1, MAX_ORDER)
         return Statistic(name, order, f"moment {order} of the {label}", lambda x: x[-1:], order, order)
-    if name == "folded" and quantity.marked:
+    if name == "folded" and quantity.is_spectrum:
         return Statistic(name, None, "branch length above i or n - i genes", _folded, time_power=1, vector=True)
-    if name not in _OF_THE_SPECTRUM or not quantity.marked:
+    if name not in _OF_THE_SPECTRUM or not quantity.is_spectrum:
         raise InputError(f"{quantity.name} has no statistic {quoted(name)}; see the manual's list of quantities")
     if name == "tajimas_d" and n < 4:
         raise InputError(f"Tajima's D is undefined for n = {n}; use 4 genes or more")
@@ -54,6 +60,12 @@ def statistic_for(request: Request, name: str = "mean", argument: object = None)
         raise InputError("Tajima's D is undefined without segregating sites; use a positive nu")
     label, function = _OF_THE_SPECTRUM[name]
     return Statistic(name, nu, label, lambda x: function(x * ball(scaled)), floor=int(name == "tajimas_d"))
+
+
+def named_statistic(request: Request, name: str, nu: object = None) -> Statistic:
+    """By the name that reports give it, which for a moment holds its order."""
+    start, _, order = str(name).strip().partition("moment_")
+    return statistic_for(request, start or "moment", order or nu)
 
 
 def _folded(spectrum: Array) -> Array:

@@ -14,6 +14,7 @@ from solve.inputs.numbers import read_point
 from solve.numbers.decimals import Printer, bound_text, point_text
 from solve.reports.report import Report, Table, error_line
 from solve.results.request import Request
+from solve.results.spectra import Panel, given_panel
 from solve.results.values import Values
 
 TIDY_HEADER = ("quantity", "statistic", "state", "p", "class", "value", "error_estimate")
@@ -35,7 +36,13 @@ def requested_points(request: Request, at: Numbers | None) -> list[Point]:
     return [(Fraction(i, 10), 1 - Fraction(i, 10)) for i in range(11)] if request.m == request.n == 2 else []
 
 
-def tabulated(values: Values, at: Numbers | None = None, by_types: bool = False, with_density: bool = False) -> Report:
+def tabulated(
+    values: Values,
+    at: Numbers | None = None,
+    by_types: bool = False,
+    with_density: bool = False,
+    panel: Panel | None = None,
+) -> Report:
     request, statistic = values.request, values.statistic
     points, show = requested_points(request, at), Printer(request.digits, statistic.floor)
     states = list(compositions(request.n, request.m)) if points or by_types else []
@@ -45,6 +52,7 @@ def tabulated(values: Values, at: Numbers | None = None, by_types: bool = False,
     columns = [[show.all(x, point_digits) for x in row] for row in at_points]
     given = [show.all(values.average(state)) for state in states] if by_types else []
     average = show.all(values.average())
+    by_panel = {} if panel is None else {f"{panel.copies} of {panel.size}": show.all(given_panel(values, panel))}
     density = []
     if with_density and points and request.m == 2 and request.fixed is None and statistic.name == "mean":
         density = Printer(request.digits).all(values.density([x[0] for x in points]))
@@ -67,13 +75,14 @@ def tabulated(values: Values, at: Numbers | None = None, by_types: bool = False,
         "density": density,
         "digits_at_points": point_digits if point_digits < request.digits else None,
         "given_types": dict(zip(keys, map(entry, given))),
+        "given_panel": {key: entry(x) for key, x in by_panel.items()},
     }
     data |= {key: value for key, value in optional.items() if value}
     data |= {"average": entry(average), "error_estimate": bound_text(show.bound)}
 
     cells = [(key, p, x) for key, column in zip([*keys, "random"], columns) for p, x in zip(where, column)]
-    cells += [(key, "", x) for key, x in (*zip(keys, given), ("random", average))]
-    name = statistic_name(values)
+    cells += [(key, "", x) for key, x in (*zip(keys, given), *by_panel.items(), ("random", average))]
+    name = values.statistic.full_name
     tidy = [
         (request.quantity, name, key, p, str(i) if statistic.vector else "", x, bound_text(show.bound))
         for key, p, components in cells
@@ -83,18 +92,14 @@ def tabulated(values: Values, at: Numbers | None = None, by_types: bool = False,
 
     labels = list(map(state_label, states))
     tables = [_pointwise_table(where, [*labels, "mean"], columns, density, statistic.vector)] if points else []
-    tables.append(_average_table([*labels[: len(given)], "average"], [*given, average], statistic.vector))
+    averages = dict(zip(labels, given)) | by_panel | {"average": average}
+    tables.append(_average_table(list(averages), list(averages.values()), statistic.vector))
     tables.append(error_line(bound_text(show.bound)))
     title = f"{statistic.label[0].upper()}{statistic.label[1:]}, {request.n} genes"
     notes = [f"Selection: {request.spec.spelled_out}"] if request.spec.spelled_out else []
     if point_digits < request.digits:
         notes.append(f"Values on the triangle have {point_digits} digits, and averages {request.digits}.")
     return Report(title, data, Table("", TIDY_HEADER, tidy), tables, notes)
-
-
-def statistic_name(values: Values) -> str:
-    name, argument = values.statistic[:2]
-    return f"moment_{argument}" if name == "moment" else name
 
 
 def _pointwise_table(
@@ -118,11 +123,11 @@ def _average_table(labels: list[str], columns: list[list[str]], vector: bool) ->
     )
 
 
-def extended(report: Report, values: Values, at: Numbers | None, by_types: bool) -> Report:
+def extended(report: Report, values: Values, at: Numbers | None, by_types: bool, panel: Panel | None = None) -> Report:
     """The report with a further statistic of the same request, which JSON holds under its name."""
-    other = tabulated(values, at, by_types)
+    other = tabulated(values, at, by_types, panel=panel)
     shared = ("quantity", "statistic", "units", "parameters", "p")
-    data = report.data | {statistic_name(values): {key: x for key, x in other.data.items() if key not in shared}}
+    data = report.data | {values.statistic.full_name: {key: x for key, x in other.data.items() if key not in shared}}
     data["parameters"] = report.data["parameters"] | other.data["parameters"]
     tidy = report.tidy._replace(rows=[*report.tidy.rows, *other.tidy.rows])
     first, *rest = other.tables

@@ -55,18 +55,18 @@ class Values:
             self.solvers[statistic.orders] = _solver_for(request, statistic.orders)
         self.solver = self.solvers[statistic.orders]
 
-    def _combine(self, values: Array) -> Array:
+    def combine(self, values: Array) -> Array:
         values = self.statistic.combine(values)
         return values if self.unit == 1 else values * ball(self.unit)
 
-    def _finished(self, values: Array) -> Array:
+    def finished(self, values: Array) -> Array:
         values = objects((with_guard_digits(x, self.request.digits) for x in values.flat), values.shape)
         self.largest_error = max([self.largest_error, *(x.rad() for x in values.flat)])
         return values
 
     def average(self, sample: Sample = None) -> Array:
         if (sample, None) not in self.known:
-            self.known[sample, None] = self._finished(self.solver.average(sample, self._combine, self.statistic.floor))
+            self.known[sample, None] = self.finished(self.solver.average(sample, self.combine, self.statistic.floor))
         return self.known[sample, None]
 
     def at(self, samples: Sequence[Sample], points: Sequence[Point]) -> Array:
@@ -75,7 +75,7 @@ class Values:
             return np.array([[self.average(sample)] * len(points) for sample in samples])
         places = [(sample, point) for sample in samples for point in points]
         if not all(place in self.known for place in places):
-            values = self._finished(self.solver.at(samples, points, self._combine, self.statistic.floor))
+            values = self.finished(self.solver.at(samples, points, self.combine, self.statistic.floor))
             values = np.moveaxis(values, 0, -1)
             if len(points) > _MOST_REMEMBERED_AT_ONCE:
                 return values

@@ -13,6 +13,7 @@ from derive.notices import warn
 from derive.quantity import QUANTITIES, Quantity, find_quantity
 from derive.syntax import quoted
 from solve.inputs.kinds import Options, Plain
+from solve.inputs.lists import names_listed
 from solve.models.kernels import described
 from solve.models.model import Model
 from solve.models.options import OPTIONS, merged_options, own_quantities, plain_option, plain_value
@@ -99,10 +100,12 @@ def planned(
 
 
 def _shared_options(model: Model | None, keywords: Mapping[str, object]) -> dict[str, Plain]:
-    known = (*OPTIONS, *REQUEST_KEYS)
+    known = (*OPTIONS, *REQUEST_KEYS, "statistic")
     given = {
         key: plain_option(key, x) for key, x in keywords.items() if key in known and key != "events" and x is not None
     }
+    if "statistic" in given:
+        given["statistic"] = names_listed("statistic", keywords["statistic"])
     given["events"] = described(keywords.get("events"))
     shared = merged_options(model.parameters if model else {}, given)
     for key in keywords:

@@ -86,7 +86,8 @@ def sweep(
         workers: The number of local processes; by default one for each core that this process may use.
         executor: Runs the tasks, in place of local processes.
         scheduler: The address of a Dask cluster, in place of local processes.
-        **shared: Arguments of `Model`, and n, digits, method and fixed_frequency, for every set.
+        **shared: Arguments of `Model`, and n, digits, method, fixed_frequency and statistic, for every set. The
+            statistic may be a list, as in ["diversity", "tajimas_d"].
 
     Example:
         >>> [line["value"] for line in sweep("identity", {"nu": ["0.25", "1"]}, mu="0.1", digits=6)]

@@ -14,9 +14,12 @@ from solve.control.sizes import DEFAULT_DIGITS
 from solve.inputs.kinds import Options, Plain
 from solve.models.model import Model
 from solve.quantities import expectation
+from solve.reports.report import Report
 from solve.results.request import check_size_first
 from solve.results.result import values_of
+from solve.results.statistics import named_statistic
 from solve.results.tabulate import tabulated
+from solve.results.values import Values
 from solve.sweeps.columns import REQUEST_KEYS, RESULT_COLUMNS
 
 Process = tuple[str, int]
@@ -70,9 +73,12 @@ def _attempt(task: Task) -> Outcome:
     # A table always names its digits, so the default cannot be told from a choice.
     if str(asked.get("digits")) == str(DEFAULT_DIGITS):
         del asked["digits"]
+    names = options.pop("statistic", ["mean"])
     try:
-        check_size_first(task.quantity, options, asked)
-        report = tabulated(values_of(expectation(task.quantity, Model(**options), **asked)), task.at or [])
+        check_size_first(options, asked)
+        first = values_of(expectation(task.quantity, Model(**options), **asked))
+        wanted = [Values(first.request, named_statistic(first.request, name), first.solvers) for name in names]
+        reports = [tabulated(values, task.at or []) for values in wanted]
     except CoalbgError as error:
         return failure(task, str(error))
     except MemoryError:
@@ -80,6 +86,12 @@ def _attempt(task: Task) -> Outcome:
     except Exception as error:
         # One row must not cost the hours that the others took.
         return failure(task, f"coalbg failed on this row, which is a fault to report: {error!r}")
-    if "digits_at_points" in report.data:
-        warn(report.notes[-1])
-    return Outcome([(quantity, *rest, report.data["units"], "") for quantity, _, *rest in report.tidy.rows])
+    if "digits_at_points" in reports[0].data:
+        warn(reports[0].notes[-1])
+    return Outcome([line for report in reports for line in _lines(report)])
+
+
+def _lines(report: Report) -> Iterator[tuple[str, ...]]:
+    """Any other statistic than the mean stands in the place of its quantity."""
+    for quantity, statistic, *rest in report.tidy.rows:
+        yield quantity if statistic == "mean" else statistic, *rest, report.data["units"], ""

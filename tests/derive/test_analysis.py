@@ -102,6 +102,6 @@ def test_every_stage_shows_itself(name):
 
 def test_counts_of_equations():
     assert len(Derivation(moran(3), n=3).equations.right_sides) == count_states(3, 3) == 16
-    assert len(Derivation(quantity="sfs", n=4).equations.right_sides) == count_states(2, 4, True) == 18
+    assert len(Derivation(quantity="sfs", n=4).equations.right_sides) == count_states(2, 4) == 12
     with pytest.raises(InputError, match="5148 equations"):
         Derivation(n=100)

@@ -9,6 +9,7 @@ import pytest
 from derive import Derivation, Event, Quantity, moran
 from derive.display import Notes
 from derive.markup import latex_document, latex_text
+from derive.quantity import EXTERNAL_BRANCH
 
 ALPHA = "\N{GREEK SMALL LETTER ALPHA}"
 STAGES = ("events", "finite", "limit", "stationary", "evolution", "equations", "iteration", "boundary", "adjoint")
@@ -57,7 +58,7 @@ def test_equations_have_primes_and_subscripts():
     assert r"\frac{1}{2} \left(\frac{\mu_{2} q}{p} + r q\right) (f_{QQ} - f_{PQ})" in markdown
     assert r"\frac{1}{4} p q f_{PQ}''" in markdown
     assert r"(1 + 4 \nu) f_{QQ}(0) - \mu_{2} f_{QQ}'(0) = 1" in PAPER.boundary._repr_latex_()
-    assert r"f_{2,1;\,x \in Q}'" in Derivation(quantity="sfs", n=3).equations.latex()
+    assert r"f_{2,1;\,x \in Q}'" in Derivation(quantity=EXTERNAL_BRANCH, n=3).equations.latex()
     assert r"\frac{\partial^{2} f_{1,0,1}}{\partial p_{1}\,\partial p_{2}}" in Derivation(moran(3)).equations.latex()
 
 

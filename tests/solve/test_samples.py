@@ -137,7 +137,7 @@ def test_scan_along_the_chromosome():
     for i, r in enumerate((0, 1)):
         expected = [0.2 * tmrca(model.replace(r=r), fixed_frequency=fixed).average for fixed in (None, x)]
         assert_digits([profile.values[i], profile.fixed[i]], expected, 12)
-    assert len(profile.plot().lines) == 2
+    assert len(profile.plot().lines) == 3
     assert list(pickle.loads(pickle.dumps(profile)).values) == list(profile.values)
     assert list(profile.to_pandas()["r"]) == [0, 1]
 
@@ -146,7 +146,7 @@ def test_scan_along_the_chromosome():
     ("request_", "size"),
     [
         (lambda: length(SELECTED, 10**6), "states"),
-        (lambda: sfs(SELECTED, 101), "10,300"),
+        (lambda: sfs(SELECTED, 501), "126,250"),
         (lambda: tmrca(SELECTED, 200, digits=200), "size"),
         (lambda: tmrca(SELECTED, 100)[50, 50](0.5), "5148"),
     ],

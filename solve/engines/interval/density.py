@@ -121,7 +121,10 @@ def _graded(start: Edges, kinks: Edges, slope: float, bend: float, powers: float
 
 
 class StationaryRule:
-    """`masses` at the points of `panels` integrate smooth functions against the stationary density."""
+    """`masses` at the points of `panels` integrate smooth functions against the stationary density.
+
+    They are in proportion to exp(`logs`) x `weights`.
+    """
 
     def __init__(self, diffusion: Diffusion, edges: Edges, degree: int, arithmetic: Arithmetic) -> None:
         self.edges, self.arithmetic = edges, arithmetic
@@ -140,7 +143,8 @@ class StationaryRule:
         weights = basis.weights[None].repeat(len(half), axis=0)
         weights[0] = _singular_weights(basis, a)
         weights[-1] = _singular_weights(basis, b)[::-1]
-        masses = arithmetic.apply("exp", logs - self.shift) * weights * half[:, None]
+        self.logs, self.weights = logs - self.shift, weights * half[:, None]
+        masses = arithmetic.apply("exp", self.logs) * self.weights
         self.total = masses.sum()
         self.masses = masses / self.total
         self.noise = math.log2(np.abs(rough).max() + degree**2) - arithmetic.bits

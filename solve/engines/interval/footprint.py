@@ -41,10 +41,10 @@ def factor_numbers(shape: Shape) -> int:
 
 def run_footprint(problem: Problem, panels: int, degree: int, orders: int, effort: Effort) -> Footprint:
     """`orders` are those of the end series, if any. Several solves are at complex rates, and all are kept."""
-    states, points = len(level_arrays(2, problem.n, problem.marked).counts), degree + 2
+    states, points = len(level_arrays(2, problem.n).counts), degree + 2
     real, parts = number_bytes(effort.arithmetic), 2 if effort.solves > 1 else 1
     values, series = states * panels * points, states * orders * min(problem.n + 1, orders)
-    solutions = effort.solves * max(problem.orders, 1) * (problem.n / 2 if problem.marked else 1)
+    solutions = effort.solves * max(problem.orders, 1) * (problem.n / 2 if problem.is_spectrum else 1)
     kept = parts * solutions * (_ARRAYS_IN_A_SOLUTION * values + 2 * series) + _BASIS_MATRICES * points**2
     if not orders:
         # The adjoint's unit weights: some levels are kept, and those between two of them are at hand.

@@ -9,7 +9,7 @@ from mpmath import MPContext
 from derive.errors import InputError
 from solve.engines.reference.algebra import Real
 
-State = tuple[int, ...]  # the lineages in P and in Q; for the spectrum, also the background of a marked one
+State = tuple[int, ...]  # the lineages in P and in Q
 Code = Mapping[str, Any]  # generated functions and constants, by name
 PAID: State = ()  # stands for the term without an unknown: a reward, or the value at the common ancestor
 

@@ -37,13 +37,13 @@ class SimplexAverages:
 
         Below half the strength of selection, Bernstein coefficients oscillate and lose their digits.
         """
-        least = max(self.strength / 2, self.problem.n * self.problem.marked)
+        least = max(self.strength / 2, self.problem.n * self.problem.is_spectrum)
         for_selection = _DEGREE_PER_ROOT * math.sqrt(self.strength * resolution)
         return math.ceil(_DEGREE_PER_DIGIT * resolution + max(for_selection, least))
 
     def _unknowns(self, action: MonomialAction, effort: Effort) -> int:
         problem, m = self.problem, self.diffusion.m
-        states = len(level_arrays(m, problem.n, problem.marked).counts)
+        states = len(level_arrays(m, problem.n).counts)
         return states * math.comb(self.degree(effort.resolution) + action.reach + m - 1, m - 1)
 
     def _footprint(self, action: MonomialAction, effort: Effort) -> Footprint:
@@ -51,7 +51,7 @@ class SimplexAverages:
         parts = 2 if effort.solves > 1 else 1
         # Twofold numbers take as much as long doubles do.
         number = max(number_bytes(effort.arithmetic), _TWOFOLD_BYTES) * parts
-        solutions = effort.solves * max(problem.orders, 1) * (problem.n if problem.marked else 1)
+        solutions = effort.solves * max(problem.orders, 1) * (problem.n if problem.is_spectrum else 1)
         terms = len(action.within) + sum(map(len, action.jumps.values())) + 2 * action.m * action.reach
         working = size * (terms * (number * _WEIGHTS_PER_TERM + _SPARSE_BYTES_PER_TERM) + number * _WORKING_ARRAYS)
         solver = (krylov_bytes(size) + size * _PLANE_FACTOR_BYTES * (action.m == 3)) * parts

@@ -36,6 +36,6 @@ class TriangleValues:
         layers = round(self.layers) + steps
         if effort.arithmetic is not HARDWARE or layers > _MOST_LAYERS:
             raise OutOfReach("values on the triangle are limited by double precision")
-        states = len(level_arrays(3, self.problem.n, self.problem.marked).counts)
+        states = len(level_arrays(3, self.problem.n).counts)
         degree = round(self.first_resolution) + _SPARE_DEGREE + steps
         return TriangleEngine(self.diffusion, degree, layers, self.widest, states, self.near_faces)

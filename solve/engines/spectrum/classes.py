@@ -6,18 +6,17 @@ Chebyshev coefficients are small, and fall like a Gaussian: beyond about sqrt(2 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from solve.numbers.arithmetic import Arithmetic, Array
-
-# The smallest class of a spectrum is commonly this many digits below the largest value of D.
-SPAN_OF_CLASSES = 2
+from solve.numbers.products import product
 
 
-def highest_degree(n: int, resolution: float) -> int:
-    return min(n, math.ceil(math.sqrt(2 * n * math.log(10) * (resolution + SPAN_OF_CLASSES))))
+def highest_degree(n: int, power: int, digits: float) -> int:
+    """The coefficients of x^power have fallen by so many digits there; those of a class fall like those of x^n."""
+    return min(n, math.ceil(math.sqrt(2 * power * math.log(10) * digits)))
 
 
 def times_x(coefficients: Array) -> Array:
@@ -27,6 +26,14 @@ def times_x(coefficients: Array) -> Array:
     result[..., :-1] += halves[..., 1:]
     result[..., 1] += halves[..., 0]
     return result
+
+
+def powers_of_x(n: int, terms: int, arithmetic: Arithmetic) -> Array:
+    """The first Chebyshev coefficients of 1, x, ... x^n."""
+    rows = [arithmetic.array([1, *[0] * (terms + 1)])]
+    for _ in range(n):
+        rows.append(times_x(rows[-1]))
+    return np.array(rows)[:, :terms]
 
 
 def _rising(n: int, terms: int, arithmetic: Arithmetic) -> Iterator[Array]:
@@ -69,19 +76,27 @@ class Functional:
     def weighed(self, weights: Array) -> Array:
         """For each row of weights at the nodes, D summed with them, by Chebyshev product."""
         used = np.flatnonzero((~(weights == 0)).any(axis=0))
-        return self.arithmetic.times(self.values[:, used], self.arithmetic.matrix(weights[:, used].T)).T
+        return product(self.arithmetic, weights[:, used], self.values[:, used].T)
 
-    def spectra(self, n: int, weighed: Array) -> Array:
-        """By a, column and class: the spectrum of a genes in P and n - a in Q, from `weighed[a, column]`."""
-        arithmetic, found = self.arithmetic, []
+    def on(self, in_x: Array, in_y: Array) -> Array:
+        """By row and node, D of the product of two polynomials, each given by its Chebyshev coefficients."""
+        a, b = np.nonzero(self.rows)
+        return product(self.arithmetic, in_x[:, a] * in_y[:, b], self.values[self.rows[a, b]])
+
+    def spectra(self, n: int, weighed: Mapping[int, Array]) -> Iterator[tuple[int, Array]]:
+        """For a genes in P and n - a in Q, the classes 0 ... n from each row of `weighed[a]`.
+
+        The classes add up to zero. The last is minus the height, and the first is the height less the length.
+        """
+        arithmetic = self.arithmetic
         # Two more terms than are used keep the errors of cutting them off out of the others.
         terms = self.highest + 3
         for a, (in_p, in_q) in enumerate(zip(_rising(n, terms, arithmetic), _falling(n, terms, arithmetic))):
-            rows = self.rows[: a + 1, : n - a + 1]
-            half = arithmetic.times(weighed[a][:, rows], arithmetic.matrix(in_q[:, : rows.shape[1]].T))
-            by_both = arithmetic.times(half.swapaxes(1, 2), arithmetic.matrix(in_p[:, : rows.shape[0]].T))
-            found.append(-_sums_of_antidiagonals(by_both)[:, 1:-1])
-        return np.stack(found)
+            if a in weighed:
+                rows = self.rows[: a + 1, : n - a + 1]
+                half = product(arithmetic, weighed[a][:, rows], in_q[:, : rows.shape[1]].T)
+                by_both = product(arithmetic, half.swapaxes(1, 2), in_p[:, : rows.shape[0]].T)
+                yield a, -_sums_of_antidiagonals(by_both)
 
 
 def _sums_of_antidiagonals(tables: Array) -> Array:

@@ -22,7 +22,10 @@ _AT_THE_END = Fraction(1, 2**100)
 
 
 class Elements:
-    """`local[panel]` is what the values on a panel add to the generator at its nodes. `rates` are by node."""
+    """`local[panel]` is what the values on a panel add to the generator at its nodes.
+
+    `rounded` is the same in doubles, and `rates` are by node.
+    """
 
     def __init__(self, diffusion: Diffusion, edges: Edges, degree: int, arithmetic: Arithmetic) -> None:
         self.edges, self.degree, self.arithmetic = edges, degree, arithmetic
@@ -40,6 +43,7 @@ class Elements:
         selection, parameters = diffusion.selection(arithmetic, edges[:-1], p, q), diffusion.numbers(arithmetic)
         generator = diffusion.kernel.frequency_generator((p, q), selection, parameters)
         self.local = self._local(generator["second"][0][0], generator["first"][0])
+        self.rounded = arithmetic.rounded(self.local)
         rates = diffusion.kernel.jump_rates((p, q), selection, parameters)
         self.rates = {key: np.append(rate[:, :-1], rate[-1, -1]) for key, rate in rates.items()}
         self._transposed = [arithmetic.matrix(block.T) for block in self.local]
@@ -57,7 +61,9 @@ class Elements:
     def _local(self, second: Array, first: Array) -> Array:
         weights, derivative = self.basis.weights, self.basis.derivative
         masses = self.assembled(weights * self.stretch)[self.index]
-        bends = self.arithmetic.times(derivative.T * (weights / self.stretch)[:, None], self.arithmetic.matrix(derivative))
+        bends = self.arithmetic.times(
+            derivative.T * (weights / self.stretch)[:, None], self.arithmetic.matrix(derivative)
+        )
         # At the two outermost nodes `second` has vanished, and the drift alone is left.
         return ((first * weights)[..., None] * derivative - second[..., None] * bends) / masses[..., None]
 

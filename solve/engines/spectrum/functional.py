@@ -5,8 +5,8 @@ on polynomials as a differential operator, in which each derived rate has one te
 
     0 = L D[g] + D[G g] + R[g],    G = merge_P (1 - x^2)/2 d2/dx2 + move_PQ (y - x) d/dx + the same for y,
 
-and R[g] = 2 dg/dx + 2 dg/dy - g at x = y = 1, plus g at x = y = -1, is the reward k - 1 for k lineages. On monomials
-D grows smoothly, and the spectrum is a sum that cancels half a digit for each gene. On T_a(x) T_b(y) it does not cancel.
+and R[g] = 2 dg/dx + 2 dg/dy - g at x = y = 1, plus g at x = y = -1, is the reward k - 1 for k lineages. From D on
+monomials, the spectrum is a sum that cancels half a digit for each gene. From D on T_a(x) T_b(y), it does not cancel.
 G lowers the degree by 0 or 2, so the levels solve in turn, and the even and odd ones never meet.
 """
 

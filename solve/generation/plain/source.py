@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from fractions import Fraction
 from itertools import permutations
-from math import comb
 from typing import Any
 
 from derive import Derivation, __version__
@@ -14,7 +13,7 @@ from derive.code.kernel import kernel_source
 from derive.code.series import reference_source
 from derive.code.written import residual_source
 from derive.errors import InputError
-from derive.lineages import Counts, State, compositions, level, multinomial, shifted, spectrum_weights, subsamples
+from derive.lineages import Counts, compositions, level, multinomial, shifted, spectrum_weights, subsamples
 from derive.notices import collected_notices
 from derive.symbols import mutation_rate
 from derive.syntax import spelled_out
@@ -93,7 +92,7 @@ def _constants(system: System, defaults: Mapping[str, Any]) -> dict[str, object]
         names[unicodedata.normalize("NFKC", f"p_{name}")] = f"p{i + 1}"
     facts = {"quantity": quantity.name, "backgrounds": m, "is_time": not quantity.discounted}
     facts |= {"mutations": mutations, "scales": scales | ({"nu": 1} if quantity.discounted else {})}
-    facts |= {"classes": system.n - 1 if quantity.marked else 0, "names": names | {"E": "exp(1)", "e": "exp(1)"}}
+    facts |= {"classes": system.n - 1 if quantity.is_spectrum else 0, "names": names | {"E": "exp(1)", "e": "exp(1)"}}
     selects = any(re.fullmatch(r"s\d*", name) for name in dynamics.in_events)
     unused = ([] if selects else ["s", "selection"]) + ([] if "r" in dynamics.in_events else ["r"])
     return {
@@ -107,16 +106,16 @@ def _constants(system: System, defaults: Mapping[str, Any]) -> dict[str, object]
 
 def _sample_process(system: System) -> dict[str, object]:
     """For each state its accrual, and its jumps: where each leads, in how many ways, and between which backgrounds."""
-    m, marked = system.dynamics.backgrounds, system.quantity.marked
-    jumps: dict[tuple[int, ...], list[object]] = {state.key: [] for state in system.unknowns}
+    m = system.dynamics.backgrounds
+    jumps: dict[tuple[int, ...], list[object]] = {state.counts: [] for state in system.unknowns}
     for lineages in range(2, system.n + 1):
-        here = level(m, lineages, marked)
+        here = level(m, lineages)
         for row, column, ways, i, j in here.moves:
-            jumps[here.states[row].key].append((here.states[column].key, ways, (i, j)))
+            jumps[here.states[row].counts].append((here.states[column].counts, ways, (i, j)))
         for row, _, ways, i, _ in here.merges:
-            counts, mark = here.states[row]
-            jumps[here.states[row].key].append((State(shifted(counts, i), mark).key, ways, (i, i)))
-    accruals = {state.key: system.quantity.weight(state.counts) for state in system.unknowns}
+            counts = here.states[row].counts
+            jumps[counts].append((shifted(counts, i), ways, (i, i)))
+    accruals = {state.counts: system.quantity.weight(state.counts) for state in system.unknowns}
     return {"JUMPS": jumps, "ACCRUALS": accruals}
 
 
@@ -149,13 +148,10 @@ def _reduced(defaults: Mapping[str, Any], mutations: Mapping[str, tuple[int, int
 def _weights(system: System, sample: Counts | None) -> list[Weights]:
     """For each number in an answer, how much each state counts. For a random sample, p^n is yet to be put in."""
     m, n = system.dynamics.backgrounds, system.n
-    if not system.quantity.marked:
+    if not system.quantity.is_spectrum:
         return [{sample: 1} if sample else {counts: multinomial(counts) for counts in compositions(n, m)}]
-    classes: list[Weights] = [{} for _ in range(1, n)]
-    for lineages in range(2, n + 1):
-        here = level(m, lineages, True)
-        random = [comb(n, lineages) * multinomial(counts) * counts[mark or 0] for counts, mark in here.states]
-        for weights, row in zip(classes, spectrum_weights(n)):
-            ways = zip(here.states, subsamples(sample, here) if sample else random)
-            weights |= {state.key: weight for state, count in ways if (weight := count * row[lineages - 2])}
-    return classes
+    states = [counts for lineages in range(2, n + 1) for counts in compositions(lineages, m)]
+    return [
+        {counts: weight for counts in states if (weight := subsamples(n, sample, counts) * row[sum(counts) - 2])}
+        for row in spectrum_weights(n)
+    ]
