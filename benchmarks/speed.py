@@ -143,8 +143,6 @@ def growth() -> Iterator[Row]:
     """Each job at its usual size, then at ten times that."""
     for n in (50, 500):
         yield large("length", 2, n, 10, None)
-    for n in (10, 100):
-        yield large("sfs", 2, n, 10, None)
     for n in (4, 40):
         yield large("tmrca", 2, n, 10, None, at_points=True)
     for digits in (50, 500):

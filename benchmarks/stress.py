@@ -1,4 +1,4 @@
-"""Random parameter sets from the whole supported range, each checked four ways.
+"""Random parameter sets from the whole supported range, each checked four ways. One in ten is a spectrum.
 
 python -m benchmarks.stress [COUNT [SEED [WORKERS]]]
 """
@@ -10,19 +10,23 @@ from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
+from itertools import islice
 from typing import Any, NamedTuple
 
 import mpmath
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 import solve
 from derive.errors import FailedCheckError
+from derive.notices import collected_notices
 from solve.control.stationary import integrated_average
 from solve.numbers.decimals import as_mpf
 from solve.results.result import values_of
 
 POINTS = [Fraction(x) for x in ("0", "1e-9", "1e-4", "0.03", "0.37", "0.5", "0.81", "0.9995", "1")]
 EXTRA_DIGITS = 8
+EXTRA_DIGITS_IN_A_SPECTRUM = 3
 
 
 class Case(NamedTuple):
@@ -36,11 +40,13 @@ class Case(NamedTuple):
     nu: str
 
     def solved(self, digits: int, mirrored: bool = False) -> Any:
+        with collected_notices():
+            return getattr(solve, self.quantity)(self._model(mirrored), n=self.n, digits=digits)
+
+    def _model(self, mirrored: bool) -> solve.Model:
         if mirrored:
-            model = solve.Model(mu1=self.mu2, mu2=self.mu1, s=f"-({self.s.replace('p', 'q')})", r=self.r, nu=self.nu)
-        else:
-            model = solve.Model(mu1=self.mu1, mu2=self.mu2, s=self.s, r=self.r, nu=self.nu)
-        return getattr(solve, self.quantity)(model, n=self.n, digits=digits)
+            return solve.Model(mu1=self.mu2, mu2=self.mu1, s=f"-({self.s.replace('p', 'q')})", r=self.r, nu=self.nu)
+        return solve.Model(mu1=self.mu1, mu2=self.mu2, s=self.s, r=self.r, nu=self.nu)
 
 
 def cases(count: int, seed: int = 2004) -> Iterator[Case]:
@@ -63,8 +69,46 @@ def cases(count: int, seed: int = 2004) -> Iterator[Case]:
         yield Case(quantity, n, draw.choice([6, 12, 12, 12, 16]), *rates)
 
 
+def spectrum_cases(count: int, seed: int = 2004) -> Iterator[Case]:
+    """Within the spectrum's own limits on rates."""
+    draw = random.Random(seed)
+    moderate = (x for x in cases(10 * count, seed + 1) if abs(float(x.s.split("*")[0])) <= 1e5 and float(x.r) <= 1e6)
+    for case in islice(moderate, count):
+        yield case._replace(quantity="sfs", n=draw.randint(3, 30), digits=draw.choice([4, 6, 6, 9, 12]))
+
+
+def _spectrum_faults(case: Case) -> list[str]:
+    """Its classes add up to the length, and its diversity is the time of a pair; other engines give those."""
+    n, states = case.n, [(case.n, 0), (case.n // 3, case.n - case.n // 3), (0, case.n)]
+
+    def forms(result: Any, mirrored: bool = False) -> Any:
+        samples, points = [x[::-1] if mirrored else x for x in states], [1 - p if mirrored else p for p in POINTS]
+        at_points = (row for state in samples for row in result[state](points))
+        return np.array([result.average, *map(result.given, samples), *at_points], dtype=float)
+
+    result = case.solved(case.digits)
+    values, truth = forms(result), forms(case.solved(case.digits + EXTRA_DIGITS_IN_A_SPECTRUM))
+    lengths = forms(case._replace(quantity="length").solved(case.digits))
+    pair = float(case._replace(quantity="tmrca", n=2).solved(case.digits).average)
+    diversity = sum(i * (n - i) * x for i, x in enumerate(values[0], 1)) / (n * (n - 1))
+
+    def close(found: Any, expected: Any) -> bool:
+        return bool(np.all(np.abs(found - expected) <= 10.0**-case.digits / 2 * expected))
+
+    checks = {
+        "differs from a run with more digits": close(values, truth),
+        "error estimate below the error": np.all(np.abs(values - truth) <= result.error_estimate + np.spacing(truth)),
+        "breaks the mirror symmetry": close(values, forms(case.solved(case.digits, True), True)),
+        "does not add up to the length": close(values.sum(axis=1), lengths),
+        "has another diversity than a pair": close(diversity, pair),
+    }
+    return [name for name, passed in checks.items() if not passed]
+
+
 def faults(case: Case) -> list[str]:
     """What is wrong with this case's answers: nothing, one hopes."""
+    if case.quantity == "sfs":
+        return _spectrum_faults(case)
     result = case.solved(case.digits)
     finer = case.solved(case.digits + EXTRA_DIGITS)
     mirror = case.solved(case.digits, True)
@@ -109,7 +153,7 @@ def verdict(case: Case) -> tuple[str, float]:
 
 
 def main(count: int = 1000, seed: int = 2004, workers: int | None = None) -> int:
-    drawn, tally = list(cases(count, seed)), Counter[str]()
+    drawn, tally = [*cases(count - count // 10, seed), *spectrum_cases(count // 10, seed)], Counter[str]()
     with ProcessPoolExecutor(workers) as pool:
         for case, (outcome, seconds) in zip(drawn, pool.map(verdict, drawn)):
             tally["right" if outcome == "right" else "refused" if outcome.startswith("refused") else "wrong"] += 1
