@@ -13,6 +13,9 @@ import numpy as np
 from solve.numbers.arithmetic import Arithmetic, Array
 from solve.numbers.products import product
 
+# A product makes several copies of its factors, so the values are multiplied in blocks.
+_ROWS_AT_ONCE = 2000
+
 
 def highest_degree(n: int, power: int, digits: float) -> int:
     """The coefficients of x^power have fallen by so many digits there; those of a class fall like those of x^n."""
@@ -76,12 +79,19 @@ class Functional:
     def weighed(self, weights: Array) -> Array:
         """For each row of weights at the nodes, D summed with them, by Chebyshev product."""
         used = np.flatnonzero((~(weights == 0)).any(axis=0))
-        return product(self.arithmetic, weights[:, used], self.values[:, used].T)
+        parts = (
+            product(self.arithmetic, weights[:, used], self.values[rows, used].T) for rows in _blocks(len(self.values))
+        )
+        return np.concatenate(list(parts), axis=1)
 
     def on(self, in_x: Array, in_y: Array) -> Array:
         """By row and node, D of the product of two polynomials, each given by its Chebyshev coefficients."""
         a, b = np.nonzero(self.rows)
-        return product(self.arithmetic, in_x[:, a] * in_y[:, b], self.values[self.rows[a, b]])
+        parts = [
+            product(self.arithmetic, in_x[:, a[i]] * in_y[:, b[i]], self.values[self.rows[a[i], b[i]]])
+            for i in _blocks(len(a))
+        ]
+        return np.sum(parts, axis=0)
 
     def spectra(self, n: int, weighed: Mapping[int, Array]) -> Iterator[tuple[int, Array]]:
         """For a genes in P and n - a in Q, the classes 0 ... n from each row of `weighed[a]`.
@@ -97,6 +107,10 @@ class Functional:
                 half = product(arithmetic, weighed[a][:, rows], in_q[:, : rows.shape[1]].T)
                 by_both = product(arithmetic, half.swapaxes(1, 2), in_p[:, : rows.shape[0]].T)
                 yield a, -_sums_of_antidiagonals(by_both)
+
+
+def _blocks(length: int) -> Iterator[slice]:
+    return (slice(start, start + _ROWS_AT_ONCE) for start in range(0, length, _ROWS_AT_ONCE))
 
 
 def _sums_of_antidiagonals(tables: Array) -> Array:

@@ -33,8 +33,8 @@ _SPARE_IN_THE_TAIL = 1
 _USUAL_LARGEST = 16.0
 # Beyond this, each digit of it costs one of resolution.
 _LARGE = 100
-# The levels, their concatenation, and the two halves in which they are multiplied.
-_COPIES_OF_THE_VALUES, _DOUBLE_BYTES = 4, 8
+# The levels, and their concatenation.
+_COPIES_OF_THE_VALUES, _DOUBLE_BYTES = 2, 8
 # More would take hours.
 _MOST_PRECISE_VALUES = 12 * 10**6
 # The pilot finds every layer from the first of these resolutions on, and doubles cannot see beyond the second.
