@@ -70,8 +70,8 @@ def cases(count: int, seed: int = 2004) -> Iterator[Case]:
 
 
 def spectrum_cases(count: int, seed: int = 2004) -> Iterator[Case]:
-    """Within the spectrum's own limits on rates."""
     draw = random.Random(seed)
+    # Within these rates, other engines than the spectrum's own give the length to compare with.
     moderate = (x for x in cases(10 * count, seed + 1) if abs(float(x.s.split("*")[0])) <= 1e5 and float(x.r) <= 1e6)
     for case in islice(moderate, count):
         yield case._replace(quantity="sfs", n=draw.randint(3, 30), digits=draw.choice([4, 6, 6, 9, 12]))

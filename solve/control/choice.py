@@ -7,7 +7,7 @@ from solve.control.fixed import FixedGenealogy
 from solve.control.interval import IntervalGenealogy
 from solve.control.iteration import IteratedGenealogy
 from solve.control.simplex import SimplexGenealogy
-from solve.control.sizes import MAX_CHEBYSHEV_DIGITS
+from solve.control.sizes import MAX_CHEBYSHEV_DIGITS, MAX_STRONG_SAMPLE, has_moderate_rates
 from solve.control.spectrum import DEAR_FOR_THE_ADJOINT, SpectrumGenealogy
 from solve.control.triangle import TriangleGenealogy
 from solve.engines.diffusion import Diffusion, Point
@@ -58,6 +58,7 @@ def is_a_sum_of_classes(problem: Problem) -> bool:
 
 def _is_quicker_by_classes(diffusion: Diffusion, problem: Problem) -> bool:
     if problem.is_spectrum:
-        return problem.n > _FEW_GENES
+        return problem.n > _FEW_GENES or not has_moderate_rates(diffusion)
     is_dear = problem.n >= _MANY_GENES and diffusion.strength * problem.n > DEAR_FOR_THE_ADJOINT
-    return is_dear and is_a_sum_of_classes(problem)
+    is_beyond = problem.n > MAX_STRONG_SAMPLE and not has_moderate_rates(diffusion)
+    return (is_dear or is_beyond) and is_a_sum_of_classes(problem)

@@ -11,7 +11,7 @@ from solve.control.genealogy import Combine, Genealogy, Sample, unchanged
 from solve.control.integrals import Integrals
 from solve.control.ladder import Comparison, Ladder, first_resolution
 from solve.control.residuals import AveragesCheck, Check
-from solve.control.sizes import MAX_STRONG_SAMPLE, check_moderate_rates, check_pointwise_size
+from solve.control.sizes import MAX_CHEBYSHEV_DIGITS, MAX_STRONG_SAMPLE, check_moderate_rates, check_pointwise_size
 from solve.engines.diffusion import Diffusion, Point
 from solve.engines.interval.adjoint import NodeWeights
 from solve.engines.interval.adjoint_plan import AdjointAverages
@@ -25,6 +25,8 @@ from solve.numbers.effort import Effort
 # The adjoint solution grows like p^-n where the density is negligible, and collocation carries its errors from there to
 # the mass. Beyond this strength it takes hundreds of panels to damp them. The values themselves stay of moderate size.
 _STRONGEST_FOR_THE_ADJOINT = 10**4
+_SPECTRUM_BY_LEVELS = f"a spectrum with over {MAX_CHEBYSHEV_DIGITS} digits or in a generated solver"
+_SPECTRUM_BY_LEVELS = f"a spectrum with over {MAX_CHEBYSHEV_DIGITS} digits or in a generated solver"
 
 
 class IntervalGenealogy(Genealogy[NodeWeights, Curves]):
@@ -33,7 +35,7 @@ class IntervalGenealogy(Genealogy[NodeWeights, Curves]):
         is_small = problem.n <= MAX_STRONG_SAMPLE and not problem.is_spectrum
         if not is_small:
             check_moderate_rates(
-                diffusion, "the spectrum" if problem.is_spectrum else f"over {MAX_STRONG_SAMPLE} genes"
+                diffusion, _SPECTRUM_BY_LEVELS if problem.is_spectrum else f"over {MAX_STRONG_SAMPLE} genes"
             )
         self.integrates = is_small and diffusion.strength > _STRONGEST_FOR_THE_ADJOINT
         self.integrals = Integrals(diffusion, problem.n)

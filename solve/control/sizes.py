@@ -27,7 +27,7 @@ MAX_TRIANGLE_DIGITS = 8
 # Rewards beyond these would leave the range of doubles in the higher moments.
 REWARD_RANGE = Fraction(1, 10**12), 10**12
 MAX_KILLING = 10**9
-# Larger rates, up to the limits on input, are for samples of up to this size in two backgrounds.
+# Larger rates, up to the limits on input, are for two backgrounds: for sums of classes, and samples of up to this size.
 MAX_STRONG_SAMPLE = 8
 MODERATE_SELECTION = 10**5
 MODERATE_RATE = 10**6
@@ -85,15 +85,24 @@ def _check_weights(problem: Problem, m: int) -> None:
         raise InputError(f"the killing rate of {name} passes {MAX_KILLING:g} in scaled units; use a smaller one")
 
 
+def _immoderate_rates(diffusion: Diffusion) -> list[tuple[str, Fraction, int]]:
+    """Each with its size and its limit."""
+    rates = [(name, abs(rate), MODERATE_RATE) for name, rate in diffusion.parameters.items()]
+    rates.insert(0, ("|s|", Fraction(diffusion.strength), MODERATE_SELECTION))
+    return [(name, size, most) for name, size, most in rates if size > most]
+
+
+def has_moderate_rates(diffusion: Diffusion) -> bool:
+    return not _immoderate_rates(diffusion)
+
+
 def check_moderate_rates(diffusion: Diffusion, what: str) -> None:
     """`what` names a request that cannot take the largest rates."""
-    sizes = {name: (abs(rate), MODERATE_RATE) for name, rate in diffusion.parameters.items()}
-    for name, (size, most) in {"|s|": (Fraction(diffusion.strength), MODERATE_SELECTION), **sizes}.items():
-        if size > most:
-            raise InputError(
-                f"{name} is {float(size):.3g} in scaled units, and the limit for {what} is {most:g}; use a smaller "
-                f"one, or ask for the identity or the moments of up to {MAX_STRONG_SAMPLE} genes in two backgrounds"
-            )
+    for name, size, most in _immoderate_rates(diffusion):
+        raise InputError(
+            f"{name} is {float(size):.3g} in scaled units, and the limit for {what} is {most:g}; use a smaller one, "
+            f"or ask in two backgrounds for a spectrum, or the identity or moments of up to {MAX_STRONG_SAMPLE} genes"
+        )
 
 
 def check_pointwise_size(m: int, problem: Problem) -> None:

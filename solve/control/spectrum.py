@@ -10,7 +10,7 @@ from derive.quantity import LENGTH, TMRCA
 from solve.control.genealogy import Combine, Sample, unchanged, with_neighbours
 from solve.control.interval import IntervalGenealogy
 from solve.control.ladder import Comparison, Ladder, first_resolution
-from solve.control.sizes import MAX_POINTWISE_SPECTRUM, WHAT_REMAINS, check_moderate_rates, check_work
+from solve.control.sizes import MAX_POINTWISE_SPECTRUM, WHAT_REMAINS, check_work, has_moderate_rates
 from solve.control.spectrum_run import SpectrumRun
 from solve.engines.diffusion import Diffusion, Point
 from solve.engines.levels import Problem
@@ -36,15 +36,20 @@ class SpectrumGenealogy:
 
     def __init__(self, diffusion: Diffusion, problem: Problem, digits: int, progress: Progress = iter) -> None:
         self.diffusion, self.problem, self.digits, self.progress = diffusion, problem, digits, progress
-        check_moderate_rates(diffusion, "the spectrum" if problem.is_spectrum else "a sample of this size")
-        self._by_levels = IntervalGenealogy(diffusion, problem, digits, progress)
         self._stays_in_hardware = False
         # By whether the values were at a point.
         self._failures: dict[bool, PrecisionError] = {}
 
     @cached_property
     def _plan(self) -> SpectrumPlan:
-        return SpectrumPlan(self.diffusion, self.problem, first_resolution(self.digits))
+        try:
+            return SpectrumPlan(self.diffusion, self.problem, first_resolution(self.digits))
+        except OutOfReach as limit:
+            raise PrecisionError(f"cannot reach {self.digits} digits: {limit}; use milder parameters") from None
+
+    @cached_property
+    def _by_levels(self) -> IntervalGenealogy:
+        return IntervalGenealogy(self.diffusion, self.problem, self.digits, self.progress)
 
     @cached_property
     def _ladder(self) -> Ladder[SpectrumRun]:
@@ -57,7 +62,7 @@ class SpectrumGenealogy:
 
     def average(self, sample: Sample = None, combine: Combine = unchanged, floor: float = 0) -> Array:
         own = partial(self._reach, lambda run: run.average(sample), combine, floor)
-        return self._by_either_method(own, partial(self._by_levels.average, sample, combine, floor), pointwise=False)
+        return self._by_either_method(own, lambda: self._by_levels.average(sample, combine, floor), pointwise=False)
 
     def given_panel(self, count: int, size: int, nested: bool, combine: Combine = unchanged, floor: float = 0) -> Array:
         self._stays_in_hardware = False
@@ -69,13 +74,12 @@ class SpectrumGenealogy:
         if self.problem.n > MAX_POINTWISE_SPECTRUM:
             raise InputError(f"values at a point are for n up to {MAX_POINTWISE_SPECTRUM}; {WHAT_REMAINS}")
         own = partial(self._reach, lambda run: run.at(samples, points), combine, floor)
-        return self._by_either_method(own, partial(self._by_levels.at, samples, points, combine, floor), pointwise=True)
+        return self._by_either_method(own, lambda: self._by_levels.at(samples, points, combine, floor), pointwise=True)
 
     def _by_either_method(self, own: Callable[[], Array], other: Callable[[], Array], pointwise: bool) -> Array:
         n = self.problem.n
-        self._stays_in_hardware = n <= _SMALL_SAMPLE and (
-            pointwise or self.diffusion.strength * n < DEAR_FOR_THE_ADJOINT
-        )
+        other_is_quick = n <= _SMALL_SAMPLE and (pointwise or self.diffusion.strength * n < DEAR_FOR_THE_ADJOINT)
+        self._stays_in_hardware = other_is_quick and has_moderate_rates(self.diffusion)
         if pointwise not in self._failures:
             try:
                 return own()

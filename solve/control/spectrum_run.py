@@ -36,10 +36,8 @@ class SpectrumRun:
         self.functional, rounding = solved(self.elements, plan.highest(effort, self.elements), effort, progress)
         self.noise, self.excess = rounding - math.log2(plan.largest), math.nan
         if (digits := effort.checked_digits) is not None:
-            residuals = SpectrumCheck(self.diffusion, self.elements, self.functional, plan.power).residuals(
-                plan.scale, digits
-            )
-            self.excess = max(excess(residual, self.arithmetic, digits) for residual in residuals)
+            residuals = SpectrumCheck(self.diffusion, self.elements, self.functional, plan.power).residuals
+            self.excess = max(excess(residual, self.arithmetic, digits) for residual in residuals(plan.scale, digits))
 
     def average(self, sample: Sample) -> Array:
         given, chances = self._by_types
@@ -66,9 +64,8 @@ class SpectrumRun:
         n, arithmetic = self.n, self.arithmetic
         p, q = (arithmetic.array(x) for x in zip(*points))
         each = arithmetic.promoted(np.eye(len(points)))
-        weighed = self.functional.weighed(
-            self.elements.spread(each, p, q, self.elements.stretch_of([x for x, _ in points]))
-        )
+        stretches = self.elements.stretch_of([x for x, _ in points])
+        weighed = self.functional.weighed(self.elements.spread(each, p, q, stretches))
         wanted = range(n + 1) if None in samples else [sample[0] for sample in samples if sample]
         given = dict(self.functional.spectra(n, dict.fromkeys(wanted, weighed)))
 
@@ -115,9 +112,8 @@ class SpectrumRun:
         return self.elements.spread(masses, p, q, stretches), logs
 
     def _rule(self, genes: int, effort: Effort) -> StationaryRule:
-        rule, _, missed = checked_rule(
-            self.diffusion, quadrature_edges(self.diffusion, genes, self.elements.edges), effort
-        )
+        edges = quadrature_edges(self.diffusion, genes, self.elements.edges)
+        rule, _, missed = checked_rule(self.diffusion, edges, effort)
         if effort.checked_digits is not None and not missed <= 1:
             raise failed_check(missed, effort.checked_digits)
         return rule

@@ -60,9 +60,8 @@ def _along(request: Request, statistics: Sequence[Statistic], sample: Sample, ra
         with suppress(InputError, PrecisionError):
             for _ in progress_bar(interpolation.steps(rates), label):
                 pass
-        found = {
-            r: objects(with_guard_digits(x, request.digits) for x in row) for r, row in interpolation.found.items()
-        }
+        for rate, row in interpolation.found.items():
+            found[rate] = objects(with_guard_digits(x, request.digits) for x in row)
     for rate in progress_bar(sorted(set(rates) - found.keys()), label):
         found[rate] = _solved(request, statistics, sample, rate)
     return np.array([found[rate] for rate in rates])

@@ -69,8 +69,8 @@ def test_the_density_under_strong_directional_selection_is_exponential():
 @pytest.mark.parametrize(
     "ask",
     [
-        lambda model: tmrca(model, 9),
-        lambda model: sfs(model, 3),
+        lambda model: tmrca(model, 9).variance,
+        lambda model: sfs(model, 3, digits=20),
         distribution,
         lambda model: wright_fisher(model, "0.1", size=100),
         lambda model: moran_chain(model, "0.1", size=100),

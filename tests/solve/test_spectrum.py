@@ -73,6 +73,13 @@ def test_the_height_of_a_large_sample_under_strong_selection_is_a_sum_of_classes
     assert_digits(height.average, float(both_engines(model, TMRCA, 60, 6)[1].average()[0]), 6)
 
 
+@pytest.mark.parametrize("options", [{"s": "4e5*(1/2 - p)"}, {"s": "-1e6*(0.4 - p)", "r": 1}, {"s": 1e8, "r": 2e6}])
+def test_spectra_take_the_largest_rates(options):
+    model = Model(mu="0.02", **options)
+    pair = sfs(model, 10, digits=6).diversity("1/2").average
+    assert_digits(pair, tmrca(model, digits=6).average, 6)
+
+
 def test_high_precision_raises_the_working_precision_and_not_the_resolution():
     spectrum, total = sfs(SELECTED, 24, digits=30), length(SELECTED, 24, digits=30)
     assert_digits(sum(map(Fraction, map(str, spectrum.average))), total.average, 29)

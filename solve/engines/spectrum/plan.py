@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from solve.engines.diffusion import Diffusion
+from solve.engines.interval.layers import layer_cuts
 from solve.engines.interval.mesh import Edges, adapted, checked_degree, from_logit, logit, logit_cuts
 from solve.engines.levels import Problem
 from solve.engines.spectrum.classes import highest_degree
@@ -38,10 +39,8 @@ _COPIES_OF_THE_VALUES, _DOUBLE_BYTES = 2, 8
 # More would take hours.
 _MOST_PRECISE_VALUES = 12 * 10**6
 # The pilot finds every layer from the first of these resolutions on, and doubles cannot see beyond the second.
-# It allows its last coefficients this much more.
 _PILOT_FROM, _PILOT_RESOLUTION = 8, 13
 _MOST_PILOTS = 3
-_ALLOWANCE = 100
 # When no pilot can be solved, every panel is halved until there are this many.
 _BLIND_PANELS = 60
 
@@ -57,7 +56,7 @@ class SpectrumPlan:
         fastest = max(diffusion.strength, *(abs(float(rate)) for rate in diffusion.parameters.values()))
         # Within 1/scale of an end, the diffusion outruns every other rate.
         self.scale = 1 + fastest + highest_degree(self.n, self.power, resolution) ** 2 / 4
-        kinks = diffusion.breaks[1:-1]
+        kinks = sorted({*diffusion.breaks[1:-1], *layer_cuts(diffusion)})
         reach = max([math.log(self.scale) + _BEYOND_THE_LAYERS, *(abs(logit(x)) + 1 for x in kinks)])
         breaks = (from_logit(-reach), *kinks, from_logit(reach))
         cuts = (logit_cuts(a, b, math.ceil((logit(b) - logit(a)) / _CORE_WIDTH)) for a, b in pairwise(breaks))
@@ -115,9 +114,7 @@ class SpectrumPlan:
             return np.full(len(core) - 1, 2.0 if len(core) < _BLIND_PANELS else 0.0)
         self.largest = float(np.abs(level.values).max())
         tails = np.abs(elements.basis.last_coefficients(level.values[:, elements.index], 2)).sum(axis=2).max(axis=0)
-        allowed = (
-            max(_ALLOWANCE * 10.0 ** -(resolution - _HEAD_START + self.extra + 2), 2.0**level.noise)
-            * np.abs(level.values).max()
-        )
+        digits = resolution - _HEAD_START + self.extra
+        allowed = max(10.0**-digits, 2.0**level.noise) * self.largest
         first = elements.edges.index(core[0])
         return (tails[first : first + len(core) - 1] / allowed).astype(float)
