@@ -26,7 +26,6 @@ from solve.numbers.effort import Effort
 # the mass. Beyond this strength it takes hundreds of panels to damp them. The values themselves stay of moderate size.
 _STRONGEST_FOR_THE_ADJOINT = 10**4
 _SPECTRUM_BY_LEVELS = f"a spectrum with over {MAX_CHEBYSHEV_DIGITS} digits or in a generated solver"
-_SPECTRUM_BY_LEVELS = f"a spectrum with over {MAX_CHEBYSHEV_DIGITS} digits or in a generated solver"
 
 
 class IntervalGenealogy(Genealogy[NodeWeights, Curves]):

@@ -74,7 +74,7 @@ def test_a_system_that_tells_nothing_has_the_ceiling(system, monkeypatch):
 
 
 def test_a_huge_run_is_refused_with_its_estimate(coalbg):
-    status, output, message = coalbg("tmrca", "--mu", ".1", "--n", 500, "--s", "10000*(1/2-p)")
+    status, output, message = coalbg("identity", "--nu", 1, "--mu", ".1", "--n", 500, "--s", "10000*(1/2-p)")
     assert (status, output) == (2, "")
     assert "GB of memory" in message and "lower n" in message
 

@@ -43,7 +43,8 @@ def both_engines(model, quantity, n, digits):
         (ASYMMETRIC, LENGTH),
     ],
 )
-def test_the_two_engines_agree_in_every_form(options, quantity):
+def test_the_two_engines_agree_in_every_form(monkeypatch, options, quantity):
+    monkeypatch.setattr("solve.control.spectrum._SMALL_SAMPLE", 0)
     ours, other = both_engines(Model(**options), quantity, 8, 9)
     for read in (
         lambda x: x.average(),

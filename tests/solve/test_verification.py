@@ -189,7 +189,7 @@ def test_a_file_of_claims(coalbg, tmp_path):
     assert [x.verdict for x in verify(path)][:3] == ["fails", "fails", "holds"]
 
 
-@pytest.mark.parametrize(("old", "new"), [("state =", "stat ="), ('"series"', '"serie"'), ("C_PQ*p", "C_PQ*")])
+@pytest.mark.parametrize(("old", "new"), [("state =", "stat ="), ('"series"', '"serie"'), ("C_PQ*p", "C_PQ*)")])
 def test_a_bad_claim_is_named(coalbg, tmp_path, old, new):
     (tmp_path / "c.toml").write_text((EXAMPLES / "claims.toml").read_text().replace(old, new))
     status, _, err = coalbg("verify", tmp_path / "c.toml")

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dgetrf, dgetri
 
 from solve.engines.spectrum.elements import Elements
 from solve.numbers.arithmetic import Array
@@ -119,6 +118,9 @@ class _Edges:
 
 def _inverse(block: Array) -> Array:
     """NumPy's own takes half as long again. LAPACK reads the transpose without a copy."""
+    # SciPy would double the time that a pair takes from the command line.
+    from scipy.linalg.lapack import dgetrf, dgetri
+
     factors, pivots, singular = dgetrf(block.T)
     if singular:
         raise np.linalg.LinAlgError
