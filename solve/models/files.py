@@ -15,7 +15,8 @@ _KEYS = ("format_version", *(key for key in OPTIONS if key not in ("events", "qu
 
 def check_version(data: dict[str, Plain], path: FilePath, newest: int) -> None:
     version = data.pop("format_version", newest)
-    if type(version) is not int or not 1 <= version <= newest:
+    # Other programs that rewrite a file may turn 1 into 1.0 or "1".
+    if str(version).removesuffix(".0") not in map(str, range(1, newest + 1)):
         raise InputError(f"{path} has format_version {version!r}, and this coalbg reads up to {newest}; upgrade coalbg")
 
 
