@@ -6,12 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from derive.lineages import Counts, multinomial
+from derive.errors import FailedCheckError, PrecisionError
+from derive.lineages import Counts, count_states, multinomial
 from solve.control.genealogy import Combine, Genealogy, Sample, unchanged
 from solve.control.integrals import Integrals
 from solve.control.ladder import Comparison, Ladder, first_resolution
 from solve.control.residuals import AveragesCheck, Check
-from solve.control.sizes import MAX_CHEBYSHEV_DIGITS, MAX_STRONG_SAMPLE, check_moderate_rates, check_pointwise_size
+from solve.control.sizes import (
+    MAX_CHEBYSHEV_DIGITS,
+    MAX_POINTWISE_STATES,
+    MAX_STRONG_SAMPLE,
+    check_moderate_rates,
+    check_pointwise_size,
+)
 from solve.engines.diffusion import Diffusion, Point
 from solve.engines.interval.adjoint import NodeWeights
 from solve.engines.interval.adjoint_plan import AdjointAverages
@@ -56,9 +63,15 @@ class IntervalGenealogy(Genealogy[NodeWeights, Curves]):
         return self.pointwise_check(self.collocation.engine(effort), self.diffusion)
 
     def average(self, sample: Sample = None, combine: Combine = unchanged, floor: float = 0) -> Array:
-        if self.integrates:
-            return self.integrals.average(self.values_ladder(), sample, combine, floor)
-        return super().average(sample, combine, floor)
+        if not self.integrates:
+            try:
+                return super().average(sample, combine, floor)
+            except PrecisionError as error:
+                # Under fast recombination the adjoint can lose a very rare sample, which the values still hold.
+                has_values = count_states(2, self.problem.n) <= MAX_POINTWISE_STATES and not self.problem.is_spectrum
+                if sample is None or not has_values or isinstance(error, FailedCheckError):
+                    raise
+        return self.integrals.average(self.values_ladder(), sample, combine, floor)
 
     def is_rare(self, sample: Counts) -> bool:
         """A rare sample draws on the far tails of the lower levels, where rounding errors are relatively large."""

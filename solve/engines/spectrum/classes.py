@@ -99,7 +99,7 @@ class Functional:
         The classes add up to zero. The last is minus the height, and the first is the height less the length.
         """
         arithmetic = self.arithmetic
-        # Two more terms than are used keep the errors of cutting them off out of the others.
+        # Cutting a series off disturbs its last terms, so it has two more than are used.
         terms = self.highest + 3
         for a, (in_p, in_q) in enumerate(zip(_rising(n, terms, arithmetic), _falling(n, terms, arithmetic))):
             if a in weighed:
