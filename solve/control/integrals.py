@@ -107,10 +107,9 @@ def _integrated(diffusion: Diffusion, run: Run[Curves], n: int) -> Integrated:
             finer = effort._replace(arithmetic=wider, resolution=effort.resolution * _FINER_RULE)
             rule, noise, missed = checked_rule(diffusion, edges, finer, n)
         panels = rule.panels_with_mass(n)
-        p, q, masses = (x[panels].ravel() for x in (rule.panels.p, rule.panels.q, rule.masses))
-        shares = np.array([p**i * q**j * masses * wider.number(Fraction(multinomial((i, j)))) for i, j in counts])
-        chances = shares.sum(axis=1)
-        shares = shares / chances[:, None]
+        p, q = rule.panels.p[panels].ravel(), rule.panels.q[panels].ravel()
+        shares, logs = rule.given(np.array(counts)[:, 0], n, panels)
+        chances = wider.apply("exp", logs) * wider.array(Fraction(multinomial(tuple(row))) for row in counts)
         if wider is not arithmetic:
             p, q, shares = map(arithmetic.promoted, (p, q, shares))
         stretches = np.repeat([bisect_right(inner, edges[panel]) for panel in panels], rule.panels.p.shape[1])

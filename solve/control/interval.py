@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from derive.errors import FailedCheckError, PrecisionError
 from derive.lineages import Counts, count_states, multinomial
 from solve.control.genealogy import Combine, Genealogy, Sample, unchanged
 from solve.control.integrals import Integrals
@@ -63,15 +62,14 @@ class IntervalGenealogy(Genealogy[NodeWeights, Curves]):
         return self.pointwise_check(self.collocation.engine(effort), self.diffusion)
 
     def average(self, sample: Sample = None, combine: Combine = unchanged, floor: float = 0) -> Array:
-        if not self.integrates:
-            try:
-                return super().average(sample, combine, floor)
-            except PrecisionError as error:
-                # Under fast recombination the adjoint can lose a very rare sample, which the values still hold.
-                has_values = count_states(2, self.problem.n) <= MAX_POINTWISE_STATES and not self.problem.is_spectrum
-                if sample is None or not has_values or isinstance(error, FailedCheckError):
-                    raise
-        return self.integrals.average(self.values_ladder(), sample, combine, floor)
+        if self.integrates or self._is_too_rare_for_the_adjoint(sample):
+            return self.integrals.average(self.values_ladder(), sample, combine, floor)
+        return super().average(sample, combine, floor)
+
+    def _is_too_rare_for_the_adjoint(self, sample: Sample) -> bool:
+        """It needs far more precision for such a sample than the values do, if they can be had."""
+        has_values = count_states(2, self.problem.n) <= MAX_POINTWISE_STATES and not self.problem.is_spectrum
+        return sample is not None and has_values and self.is_rare(sample)
 
     def is_rare(self, sample: Counts) -> bool:
         """A rare sample draws on the far tails of the lower levels, where rounding errors are relatively large."""

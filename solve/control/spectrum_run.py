@@ -98,15 +98,7 @@ class SpectrumRun:
         with flint_precision(wider.bits):
             rule = self._rule(genes, self.effort._replace(arithmetic=wider))
             panels = rule.panels_with_mass(genes)
-            p, q, log_p, log_q, logs, weights = (
-                x[panels].ravel() for x in (rule.panels.p, rule.panels.q, *rule.panels.logs, rule.logs, rule.weights)
-            )
-            in_p = counts[:, None].astype(logs.dtype)
-            logs = wider.settled(logs + in_p * log_p + (genes - in_p) * log_q)
-            peaks = logs.max(axis=1)
-            masses = wider.apply("exp", logs - peaks[:, None]) * weights
-            totals = masses.sum(axis=1)
-            found = p, q, masses / totals[:, None], peaks + wider.apply("log", totals)
+            found = rule.panels.p[panels].ravel(), rule.panels.q[panels].ravel(), *rule.given(counts, genes, panels)
         p, q, masses, logs = found if wider is self.arithmetic else map(self.arithmetic.promoted, found)
         stretches = np.repeat(self.elements.stretch_of([rule.edges[i] for i in panels]), rule.panels.p.shape[1])
         return self.elements.spread(masses, p, q, stretches), logs

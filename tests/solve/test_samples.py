@@ -5,7 +5,6 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from scipy.special import roots_genlaguerre
 
 from benchmarks import simulation
 from solve import InputError, Model, identity, length, moran_chain, scan, sfs, tmrca
@@ -68,14 +67,12 @@ def test_rare_samples_keep_their_digits():
     assert_digits(length(model, 8).given(0, 8), length(model, 8, digits=20).given(0, 8), 12)
 
 
-@pytest.mark.slow
 def test_a_sample_too_rare_for_the_adjoint_is_integrated():
     options = {"r": "2.76e4", "nu": 595}
     found = identity(Model(mu1="1.36e-9", mu2="2.6e-8", s=-374, **options), n=4, digits=6)
-    # Given four P genes, p has nearly the density p^3 exp(-748 p) / q.
-    nodes, weights = roots_genlaguerre(40, 3)
-    p = nodes / 748
-    posterior = weights / (1 - p)
+    # Given four P genes, p has nearly the density p^3 exp(-748 p) / q. This is the trapezoidal rule in log p.
+    p = np.geomspace(1e-12, 0.2, 400)
+    posterior = p**4 * np.exp(-748 * p) / (1 - p)
     assert_digits(found.given(4, 0), posterior @ found[4, 0](p) / posterior.sum(), 5)
 
 

@@ -121,10 +121,7 @@ def _graded(start: Edges, kinks: Edges, slope: float, bend: float, powers: float
 
 
 class StationaryRule:
-    """`masses` at the points of `panels` integrate smooth functions against the stationary density.
-
-    They are in proportion to exp(`logs`) x `weights`.
-    """
+    """`masses` at the points of `panels` integrate smooth functions against the stationary density."""
 
     def __init__(self, diffusion: Diffusion, edges: Edges, degree: int, arithmetic: Arithmetic) -> None:
         self.edges, self.arithmetic = edges, arithmetic
@@ -143,8 +140,8 @@ class StationaryRule:
         weights = basis.weights[None].repeat(len(half), axis=0)
         weights[0] = _singular_weights(basis, a)
         weights[-1] = _singular_weights(basis, b)[::-1]
-        self.logs, self.weights = logs - self.shift, weights * half[:, None]
-        masses = arithmetic.apply("exp", self.logs) * self.weights
+        self._logs, self._weights = logs - self.shift, weights * half[:, None]
+        masses = arithmetic.apply("exp", self._logs) * self._weights
         self.total = masses.sum()
         self.masses = masses / self.total
         self.noise = math.log2(np.abs(rough).max() + degree**2) - arithmetic.bits
@@ -153,6 +150,20 @@ class StationaryRule:
         """Those where the density is not negligible, whatever sample of n genes is given."""
         logs = self._rough_logs.max(axis=1)
         return np.flatnonzero(logs > logs.max() - _NEGLIGIBLE_LOG - _LOG_PER_LINEAGE * n).tolist()
+
+    def given(self, in_p: Array, genes: int, panels: list[int]) -> tuple[Array, Array]:
+        """For each count of P among so many genes: the masses on these panels given it, and log E[p^a q^b].
+
+        It works in logarithms, since a sample's chance may lie below the hardware's range.
+        """
+        arithmetic = self.arithmetic
+        log_p, log_q, logs, weights = (x[panels].ravel() for x in (*self.panels.logs, self._logs, self._weights))
+        counts = in_p[:, None].astype(logs.dtype)
+        logs = arithmetic.settled(logs + counts * log_p + (genes - counts) * log_q)
+        peaks = logs.max(axis=1)
+        masses = arithmetic.apply("exp", logs - peaks[:, None]) * weights
+        totals = masses.sum(axis=1)
+        return masses / totals[:, None], peaks + arithmetic.apply("log", totals / self.total)
 
     def log_density(self, frequencies: Sequence[Fraction]) -> Array:
         """At points strictly inside [0, 1], or at an end where its exponent is zero."""
