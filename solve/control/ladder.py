@@ -43,8 +43,8 @@ _STALLED = (-2, 0.3)
 _WARY_BITS = 12
 # Even a request for one digit is checked to this many, so that a gross fault cannot pass.
 _LEAST_CHECKED_DIGITS = 3
-# A residual from truncation falls by far more than this factor at each climb, and one from a fault does not fall.
-_LEAST_FALL = 2
+# A residual from truncation falls by this factor at each climb, even in a thin layer; one from a fault does not fall.
+_LEAST_FALL = 1.05
 
 
 class Attempt(Protocol):

@@ -76,6 +76,12 @@ def test_a_sample_too_rare_for_the_adjoint_is_integrated():
     assert_digits(found.given(4, 0), posterior @ found[4, 0](p) / posterior.sum(), 5)
 
 
+def test_a_residual_that_falls_slowly_in_a_thin_layer_is_no_fault():
+    model = Model(mu1="0.00538", mu2="6.12e-10", s="-5.48e3*(0.6 - p)", r="5.66e4", nu="3.53e-6")
+    fine, rough = (identity(model, digits=digits) for digits in (16, 8))
+    assert_digits(list(map(rough.given, fine.states)), list(map(fine.given, fine.states)), 8)
+
+
 def test_spectrum_sums_to_the_length_in_every_form(precise):
     spectrum, total = sfs(SELECTED, 5, digits=20), length(SELECTED, 5, digits=20)
     for read in (
