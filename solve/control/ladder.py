@@ -45,6 +45,8 @@ _WARY_BITS = 12
 _LEAST_CHECKED_DIGITS = 3
 # A residual from truncation falls by this factor at each climb, even in a thin layer; one from a fault does not fall.
 _LEAST_FALL = 1.05
+# If one climb does not mend it, the cause is a thin layer that the answer hardly feels, and the next gains this share.
+_GROWTH_TO_PASS = 1 / 2
 
 
 class Attempt(Protocol):
@@ -142,6 +144,7 @@ class Ladder(Generic[Outcome]):
             self.bits = min(self.bits, HARDWARE.bits)
         self.most_resolution = 2 * (self.resolution + lost) + _MOST_EXTRA_RESOLUTION
         self.runs: list[Outcome] = []
+        self._has_missed = False
 
     @np.errstate(all="ignore")
     def reach(self, measure: Callable[[Comparison[Outcome]], Array], floor: float = 0) -> Array:
@@ -190,8 +193,12 @@ class Ladder(Generic[Outcome]):
     def _climb_to_pass(self) -> None:
         """The runs agree, but the residual is too large. Either more effort lowers it, or something is wrong."""
         before = self.runs[1].excess
-        self._sharpen(_LEAST_STEP * BITS_PER_DIGIT)
-        self._climb(0)
+        if self._has_missed:
+            self._climb(self.resolution * _GROWTH_TO_PASS)
+        else:
+            self._sharpen(_LEAST_STEP * BITS_PER_DIGIT)
+            self._climb(0)
+        self._has_missed = self.runs[1].excess > 1
         if not self.runs[1].excess <= max(before / _LEAST_FALL, 1):
             raise failed_check(self.runs[1].excess, self.checked_digits)
 
