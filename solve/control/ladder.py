@@ -43,7 +43,7 @@ _STALLED = (-2, 0.3)
 _WARY_BITS = 12
 # Even a request for one digit is checked to this many, so that a gross fault cannot pass.
 _LEAST_CHECKED_DIGITS = 3
-# A residual from truncation falls by this factor at each climb, even in a thin layer; one from a fault does not fall.
+# A residual from truncation falls by this factor at a long climb, even in a thin layer; one from a fault does not fall.
 _LEAST_FALL = 1.05
 # If one climb does not mend it, the cause is a thin layer that the answer hardly feels, and the next gains this share.
 _GROWTH_TO_PASS = 1 / 2
@@ -195,12 +195,12 @@ class Ladder(Generic[Outcome]):
         before = self.runs[1].excess
         if self._has_missed:
             self._climb(self.resolution * _GROWTH_TO_PASS)
+            if not self.runs[1].excess <= max(before / _LEAST_FALL, 1):
+                raise failed_check(self.runs[1].excess, self.checked_digits)
         else:
             self._sharpen(_LEAST_STEP * BITS_PER_DIGIT)
             self._climb(0)
-        self._has_missed = self.runs[1].excess > 1
-        if not self.runs[1].excess <= max(before / _LEAST_FALL, 1):
-            raise failed_check(self.runs[1].excess, self.checked_digits)
+        self._has_missed = not self.runs[1].excess <= 1
 
     def _with_margin(self, values: Array) -> Array:
         """Two runs can agree by chance, so no estimate claims more than three digits beyond the request."""
