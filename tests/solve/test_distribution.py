@@ -32,6 +32,7 @@ def test_fixed_frequency_is_a_matrix_exponential():
     assert_digits(law.survival([1, 9]), [expm(generator * t)[1].sum() for t in (1, 9)], 8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "state", "p"), [(2, "PQ", "0.3"), (2, "PP", None), (4, None, None)])
 def test_mean_and_laplace_transform_match_the_stationary_equations(n, state, p):
     model = Model(**ASYMMETRIC)

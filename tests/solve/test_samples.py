@@ -137,6 +137,7 @@ def test_fixed_frequency_matches_phasegen(case):
     assert_digits(tmrca(model, n, fixed_frequency=case["p"]).variance.given(case["state"]), case["tmrca_variance"], 9)
 
 
+@pytest.mark.slow
 def test_forward_simulation_agrees_within_sampling_error():
     mean, error = simulation.mean_and_error(simulation.simulate(size=50, duration=3000, seed=1))
     assert (np.abs(mean - simulation.predictions()) < 3.5 * error).all()
