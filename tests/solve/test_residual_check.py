@@ -54,7 +54,8 @@ def assert_caught(name):
 @pytest.mark.parametrize(
     ("m", "function", "old", "new", "name"),
     [
-        *((2, "jump_rates", "q*r/2", "q*r*10001/20000", name) for name in [*AT_A_POINT, "fixed"]),
+        *((2, "jump_rates", "q*r/2", "q*r*10001/20000", name) for name in [*AT_A_POINT[:-1], "fixed"]),
+        pytest.param(2, "jump_rates", "q*r/2", "q*r*10001/20000", "law at p", marks=pytest.mark.slow),
         (2, "frequency_generator", "p*q*s[0]/2", "p*q*s[0]*1000001/2000000", "value"),
         *((2, "end_recurrences", "4*one, -4*one", "5*one, -4*one", name) for name in AT_A_POINT[:3]),
         (2, "end_recurrences", "[2*mu2, -4*mu2", "[3*mu2, -4*mu2", "value"),
