@@ -7,7 +7,7 @@ from math import comb, factorial, prod
 from typing import NamedTuple
 
 Counts = tuple[int, ...]
-MAX_BACKGROUNDS = 6
+MAX_BACKGROUNDS = 10
 
 
 def compositions(total: int, parts: int) -> Iterator[Counts]:

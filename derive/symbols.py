@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import TypeAlias
 
 import sympy as sp
@@ -68,6 +68,7 @@ def vanishes(expression: sp.Expr, m: int = 2) -> bool:
     return is_zero(on_simplex(expression, m))
 
 
+@lru_cache(maxsize=4096)
 def tidy(expression: sp.Expr, m: int = 2) -> sp.Expr:
     """Factorised on the simplex, with the last frequency named again wherever it is a factor."""
     *free, last = frequencies(m)

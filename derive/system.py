@@ -13,6 +13,8 @@ from derive.analysis.faces import BoundaryConditions, Face, FaceConditions, face
 from derive.analysis.stationary import Stationary, diffusion_matrix
 from derive.errors import InputError
 from derive.lineages import State
+from derive.model.events import MoranModel
+from derive.model.finite import FiniteGenerator
 from derive.model.limit import LimitGenerator, Term
 from derive.quantity import Quantity
 from derive.symbols import N, by_parameter, denominator_factors, fitnesses, frequencies
@@ -80,6 +82,11 @@ def derive_system(boundary: BoundaryConditions) -> System:
         equations=MappingProxyType(dict(equations.right_sides)),
         conditions=tuple(MappingProxyType(dict(sides)) for sides in boundary.residuals),
     )
+
+
+def dynamics_of(events: MoranModel) -> Dynamics:
+    """By the shortest way, for a solver that shows no stage."""
+    return derive_dynamics(LimitGenerator(FiniteGenerator(events), jumps_only=events.backgrounds > 2))
 
 
 def derive_dynamics(limit: LimitGenerator) -> Dynamics:

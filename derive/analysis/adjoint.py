@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import combinations_with_replacement, permutations
+from functools import partial, reduce
+from itertools import combinations_with_replacement, permutations, product
+from math import comb, prod
 from types import MappingProxyType
 
 import sympy as sp
@@ -72,13 +74,16 @@ def tested_generator(limit: LimitGenerator) -> dict[Term, sp.Expr]:
     """
     m, x, still = limit.m, frequencies(limit.m), (0,) * limit.m
     powers = [on_simplex(y, m) ** count for y, count in zip(x, lineage_counts(m))]
-    h = sp.Function("h")(*x[:-1])
-    orders = [order for size in range(3) for order in compositions(size, m - 1)]
-    stand_ins = {order: sp.Dummy() for order in orders}
-    differentiated = limit.forward.on_frequencies(sp.Mul(*powers) * h).xreplace(
-        dict.fromkeys(powers, sp.S.One) | {h.diff(*zip(x, order)): stand_ins[order] for order in orders}
-    )
-    terms = {Term(still, order): differentiated.diff(stand_in) for order, stand_in in stand_ins.items()}
+    cancelled = dict.fromkeys(powers, sp.S.One)
+    parts: dict[Term, list[sp.Expr]] = {}
+    for (_, orders), coefficient in limit.forward.terms.items():
+        # Leibniz's rule shares the derivatives between h and p^n.
+        for on_h in product(*(range(order + 1) for order in orders)):
+            on_powers = [y for y, order, taken in zip(x, orders, on_h) for _ in range(order - taken)]
+            derivative = reduce(partial(sp.diff, simplify=False), on_powers, sp.Mul(*powers)).xreplace(cancelled)
+            derivative = derivative.xreplace({on_simplex(x[-1], m): x[-1]})
+            parts.setdefault(Term(still, on_h), []).append(prod(map(comb, orders, on_h)) * coefficient * derivative)
+    terms = {term: sp.Add(*summands) for term, summands in parts.items()}
     for term, rate in limit.terms.items():
         if any(term.lineages):
             terms[term] = rate * sp.Mul(*(y**-step for y, step in zip(x, term.lineages)))

@@ -17,7 +17,7 @@ from derive.errors import InputError
 from derive.lineages import State
 from derive.model.limit import LimitGenerator, Term
 from derive.rational import common_factor, factor
-from derive.symbols import by_parameter, factor_naming, fitnesses, frequencies, lineage_counts, on_simplex, p
+from derive.symbols import by_parameter, denominator_factors, factor_naming, fitnesses, frequencies, lineage_counts, on_simplex, p
 
 k = sp.Dummy("k")
 # The admissible root of an indicial equation, and the excluded one.
@@ -94,7 +94,9 @@ def face_of(limit: LimitGenerator, background: int) -> Face:
     if spread == 0:
         raise InputError(f"drift vanishes too fast as {z} goes to 0; use events that keep it of order {z}")
     alpha = value(sum(normal[i] * limit.forward.coefficient(i) for i in range(m - 1)) / spread)
-    outflow = sum(limit.jump(i, j) for i in range(m) for j in (None, *range(m)) if i != j)
+    jumps = (limit.jump(i, j) for i in range(m) for j in (None, *range(m)) if i != j)
+    # Only a rate with a pole on the face is felt there.
+    outflow = sum(rate for rate in jumps if z in denominator_factors(rate, m))
     indicial = factor(k * (k - 1) + alpha * k - value(z * outflow / spread))
     if alpha == 0 or value(indicial.subs(k, own)) != 0:
         raise InputError(f"no mutation leads away from {z} = 0; add an event that does")

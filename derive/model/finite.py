@@ -28,7 +28,7 @@ def unit_change(m: int, remove: int | str, add: int | str | None = None) -> Chan
 
 def moved(expression: sp.Expr, genes: Change) -> sp.Expr:
     """The expression at the frequencies that a change in gene numbers leads to."""
-    return expression.xreplace({x: x + step / (2 * N) for x, step in zip(frequencies(len(genes)), genes)})
+    return expression.xreplace({x: x + step / (2 * N) for x, step in zip(frequencies(len(genes)), genes) if step})
 
 
 def stationary_law(m: int) -> sp.Expr:
@@ -101,14 +101,20 @@ class FiniteGenerator(Stage):
         terms: dict[Transition, list[sp.Expr]] = {}
         for event in self.model.events:
             genes = unit_change(self.m, event.born, event.dies)
+            rate = moved(event.rate, genes)
             for lineages, chance in sample_outcomes(self.m, event):
                 if any(genes) or any(lineages):
-                    terms.setdefault(Transition(genes, lineages), []).append(moved(event.rate, genes) * chance)
+                    terms.setdefault(Transition(genes, lineages), []).append(rate * chance)
         return {key: sp.Add(*terms[key]) for key in sorted(terms)}
 
     @cached_property
     def rates(self) -> dict[Transition, sp.Expr]:
         return {key: self.reversal(key.genes) * part for key, part in self._forward_parts.items()}
+
+    @property
+    def jump_rates(self) -> dict[Transition, sp.Expr]:
+        """The rates of those transitions that change the sample."""
+        return {key: rate for key, rate in self.rates.items() if any(key.lineages)}
 
     def _short_reversal(self, genes: Change) -> sp.Expr:
         """`reversal`, with the events that differ only at the neutral locus added up."""

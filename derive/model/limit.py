@@ -163,8 +163,9 @@ class Rescaling:
         wanted = order * self.root
         fewest_derivatives = 0 if any(lineages) else 1
         rescaled = self.scaled(rate).xreplace({N: self.small**-self.root})
-        # The limit takes two terms of each factor, as the first cancel in the drift. Each order takes one more.
-        series = self.expander.through(rescaled, wanted - fewest_derivatives * self.root, order + 2)
+        # A jump takes one term of each factor, and the drift two, as the first cancel. Each order takes one more.
+        terms = order + 1 + fewest_derivatives
+        series = self.expander.through(rescaled, wanted - fewest_derivatives * self.root, terms)
         for size in range(fewest_derivatives, (wanted - series.low) // self.root + 1):
             cost = size * self.root
             for derivative in compositions(size, self.m - 1):
@@ -194,11 +195,16 @@ class Rescaling:
 
 
 class LimitGenerator(Operator):
-    """The generator (6)-(12), or what takes its place for other events."""
+    """The generator (6)-(12), or what takes its place for other events.
 
-    def __init__(self, finite: FiniteGenerator) -> None:
+    With more than two backgrounds the backward drift is long, and holds the unknown stationary law, so no solver can
+    use it. `jumps_only` leaves it out.
+    """
+
+    def __init__(self, finite: FiniteGenerator, jumps_only: bool = False) -> None:
         self.model, self.finite, self.rescaling = finite.model, finite, Rescaling(finite.model)
-        super().__init__("Limit generator", finite.model, self.rescaling.operator("", finite.rates).terms)
+        rates = finite.jump_rates if jumps_only else finite.rates
+        super().__init__("Limit generator", finite.model, self.rescaling.operator("", rates).terms)
 
     def correction(self, order: int = 1) -> Operator:
         """The coefficient of 1/N^order in the rescaled generator."""

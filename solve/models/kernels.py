@@ -67,9 +67,9 @@ def _source(structure: str, derived: Callable[[], str]) -> str:
 def _loaded(structure: str) -> Kernel:
     def derived() -> str:
         from derive.code.kernel import kernel_source
-        from derive.system import derive_dynamics
+        from derive.system import dynamics_of
 
-        return kernel_source(derive_dynamics(derive.Derivation(events_of(*json.loads(structure))).limit))
+        return kernel_source(dynamics_of(events_of(*json.loads(structure))))
 
     return as_kernel(compiled(_source(structure, derived)))
 
