@@ -14,7 +14,6 @@ from derive.display import Row, Stage, forms
 from derive.display.arrange import arranged, factored
 from derive.display.grouping import by_counts, combination
 from derive.errors import InputError
-from derive.lineages import compositions
 from derive.model.finite import stationary_law
 from derive.model.limit import LimitGenerator, Term
 from derive.symbols import (

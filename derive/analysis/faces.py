@@ -17,7 +17,16 @@ from derive.errors import InputError
 from derive.lineages import State
 from derive.model.limit import LimitGenerator, Term
 from derive.rational import common_factor, factor
-from derive.symbols import by_parameter, denominator_factors, factor_naming, fitnesses, frequencies, lineage_counts, on_simplex, p
+from derive.symbols import (
+    by_parameter,
+    denominator_factors,
+    factor_naming,
+    fitnesses,
+    frequencies,
+    lineage_counts,
+    on_simplex,
+    p,
+)
 
 k = sp.Dummy("k")
 # The admissible root of an indicial equation, and the excluded one.

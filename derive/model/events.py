@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import permutations
+from itertools import permutations, product
 from typing import TypedDict, cast
 
 import sympy as sp
@@ -14,12 +14,13 @@ from derive.display.arrange import arranged
 from derive.display.forms import Name, unused_name
 from derive.errors import InputError
 from derive.lineages import MAX_BACKGROUNDS
+from derive.loci import HAPLOTYPES, crossover_name
 from derive.names import suggests_keywords
 from derive.spelling import is_plain_name, words_in
 from derive.symbols import Formula, N, background_name, exact, fitnesses, frequencies, mutation_rate, r, read_formula
 from derive.syntax import SMOOTH_FUNCTIONS, quoted
 
-VARIANTS = ("paper", "without-replacement", "separate-mutation", "gene-conversion")
+VARIANTS = ("paper", "without-replacement", "separate-mutation", "gene-conversion", "linked-loci")
 _RESERVED = {"nu", "s", "t", "time", "f", "pi", "log_p", "log_q", *(f"n{i}" for i in range(1, 10)), *SMOOTH_FUNCTIONS}
 # The highest power of N in a scaling, and its highest root. Both lengthen the expansion of every rate in 1/N.
 _MAX_SCALING_POWER = 4
@@ -201,7 +202,7 @@ class MoranModel(Stage):
         # Symbols are matched by name, whatever assumptions the caller made them with.
         rate = rate.xreplace({x: functions.get(x.name, sp.Symbol(x.name)) for x in rate.free_symbols})
         for symbol in rate.free_symbols:
-            _check_name(symbol.name)
+            _check_name(symbol.name, self.backgrounds)
         if rate.has(sp.E, sp.I):
             # Written to a file, either would come back as a parameter.
             raise InputError(f"the rate {quoted(rate)} holds SymPy's constant E or I; use a Symbol for a parameter")
@@ -235,8 +236,8 @@ def _is_called(word: str, text: str) -> bool:
     return len(word.rstrip("0123456789_")) > 1 and re.search(rf"\b{word}\s*\(", text) is not None and word[:2] != "mu"
 
 
-def _check_name(name: str) -> None:
-    if not is_plain_name(name) or name in _RESERVED:
+def _check_name(name: str, m: int) -> None:
+    if not is_plain_name(name) or name in _RESERVED or name == f"n{m}":
         raise InputError(f"{quoted(name)} cannot name a parameter; use another plain name")
 
 
@@ -273,6 +274,19 @@ def birth_events(m: int, *, replacement: bool = True, mutation: bool = True) -> 
                 yield Event(name=name, rate=N * x[parent] * one_gene * inherits, dies=parent, born=born)
 
 
+def crossover_events(m: int) -> Iterator[Event]:
+    """Among the haplotypes of linked loci, a gene takes some of its selected loci from another, drawn at random.
+
+    Its neutral locus stays, so the loci that it takes are those beyond a crossover. Taking them all is the paper's
+    recombination, which is among the births.
+    """
+    x, loci = frequencies(m), m.bit_length() - 1
+    for taken, dies, partner in product(range(1, m - 1), range(m), range(m)):
+        if (born := dies & ~taken | partner & taken) != dies:
+            rate = sp.Symbol(crossover_name(loci, taken))
+            yield Event(name="crossover", rate=N * rate * x[dies] * x[partner], dies=dies, born=born)
+
+
 @suggests_keywords
 def moran(backgrounds: int = 2, variant: str = "paper") -> MoranModel:
     """The Moran model of Definition 2.1 for any number of backgrounds, or one of its variants.
@@ -281,7 +295,9 @@ def moran(backgrounds: int = 2, variant: str = "paper") -> MoranModel:
         backgrounds: How many backgrounds there are.
         variant: "paper", or a changed model. "without-replacement" never draws one gene twice. "separate-mutation"
             mutates living genes, not offspring. "gene-conversion" adds conversion of the selected allele: `g1` is
-            the rate from P to Q in a heterozygote, and `g2` the rate from Q to P.
+            the rate from P to Q in a heterozygote, and `g2` the rate from Q to P. "linked-loci" has the 4 or 8
+            haplotypes of two or three loci as its backgrounds. `r1` is the rate of crossovers that part the neutral
+            locus from locus 1 alone, `r13` from loci 1 and 3, and so on; and `r` from them all.
 
     Returns:
         The model, for a `Derivation` or for `with_events`.
@@ -298,6 +314,10 @@ def moran(backgrounds: int = 2, variant: str = "paper") -> MoranModel:
     events = list(
         birth_events(m, replacement=variant != "without-replacement", mutation=variant != "separate-mutation")
     )
+    if variant == "linked-loci":
+        if m not in HAPLOTYPES:
+            raise InputError(f"linked loci have 4 or 8 haplotypes, not {m}; use one of those as the backgrounds")
+        events += crossover_events(m)
     for i, j in permutations(range(m), 2):
         if variant == "separate-mutation":
             events.append(Event(name="mutation", rate=N * x[i] * mutation_rate(m, i, j), dies=i, born=j))

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 Command = Callable[..., object]
 Decorator = Callable[[Command], Command]
-VARIANT = click.Choice(["paper", "without-replacement", "separate-mutation", "gene-conversion"])
+VARIANT = click.Choice(["paper", "without-replacement", "separate-mutation", "gene-conversion", "linked-loci"])
 METHOD = click.Choice(["direct", "iteration", "reference"])
 METHOD_HELP = "The fixed point directly; the paper's iteration; or that iteration in mpmath alone, slowly."
 REPORT_FORMATS = ("table", "json", "csv", "tsv")

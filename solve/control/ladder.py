@@ -39,6 +39,8 @@ _LEAST_GROWTH = 1 / 16
 _MOST_EXTRA_RESOLUTION = 70
 # A change in the correct digits within this range is no progress: rounding holds them, and not truncation.
 _STALLED = (-2, 0.3)
+# A climb that gains fewer digits than this is slow.
+_SLOW_GAIN, _MOST_SLOW_CLIMBS = 1, 2
 # A wary run is this many bits more precise than the one before.
 _WARY_BITS = 12
 # Even a request for one digit is checked to this many, so that a gross fault cannot pass.
@@ -114,6 +116,10 @@ def first_resolution(digits: float) -> float:
     return digits + _RESOLUTION_MARGIN
 
 
+def second_resolution(digits: float) -> float:
+    return first_resolution(digits) + _LEAST_STEP
+
+
 class Ladder(Generic[Outcome]):
     """Runs of one problem at rising effort. `lost` is the digits that later cancellation will cost.
 
@@ -122,6 +128,7 @@ class Ladder(Generic[Outcome]):
 
     If `wary`, the runs' own estimates of rounding are not relied on, and each run is more precise than the last.
     If `thrifty`, FLINT's numbers are so dear that the hardware is tried even where it has few bits to spare.
+    If `in_hardware`, the engine has no other numbers, and its runs are so dear that slow progress ends the climb.
     """
 
     def __init__(
@@ -132,15 +139,16 @@ class Ladder(Generic[Outcome]):
         wary: bool = False,
         thrifty: bool = False,
         spare: float = 0,
+        in_hardware: bool = False,
     ) -> None:
-        self.run, self.digits, self.wary = run, digits, wary
+        self.run, self.digits, self.wary, self.in_hardware = run, digits, wary, in_hardware
         self.resolution = first_resolution(digits + spare)
         self.checked_digits = max(math.floor(digits + spare), _LEAST_CHECKED_DIGITS)
         lost += spare
         self.goal = -(digits + lost + _ROUNDING_MARGIN) * BITS_PER_DIGIT
         guard = _HARDWARE_GUARD if _HARDWARE_GUARD - self.goal <= HARDWARE.bits else _FIRST_GUARD
         self.bits = self.first_bits = guard - self.goal
-        if thrifty and (digits + lost + 1) * BITS_PER_DIGIT + _THRIFTY_GUARD <= HARDWARE.bits:
+        if (thrifty or in_hardware) and (digits + lost + 1) * BITS_PER_DIGIT + _THRIFTY_GUARD <= HARDWARE.bits:
             self.bits = min(self.bits, HARDWARE.bits)
         self.most_resolution = 2 * (self.resolution + lost) + _MOST_EXTRA_RESOLUTION
         self.runs: list[Outcome] = []
@@ -149,7 +157,7 @@ class Ladder(Generic[Outcome]):
     @np.errstate(all="ignore")
     def reach(self, measure: Callable[[Comparison[Outcome]], Array], floor: float = 0) -> Array:
         """Balls with a digit more than was asked for, from a run that passed its check; or PrecisionError."""
-        wanted, reached, best = self.digits + 1, -math.inf, -math.inf
+        wanted, reached, best, slow_climbs = self.digits + 1, -math.inf, -math.inf, 0
         try:
             while len(self.runs) < 2:
                 self._climb(0 if self.runs else None)
@@ -165,6 +173,9 @@ class Ladder(Generic[Outcome]):
                 if reached >= wanted:
                     self._climb_to_pass()
                     continue
+                slow_climbs += reached < before + _SLOW_GAIN
+                if self.in_hardware and slow_climbs >= _MOST_SLOW_CLIMBS:
+                    break
                 if rounding < wanted + 0.5 or (_STALLED[0] < reached - before < _STALLED[1] and reached > 1):
                     self._sharpen(min(max(wanted + 2 - rounding, 2), self.resolution) * BITS_PER_DIGIT)
                 self._climb(min(wanted - reached, self.resolution) if reached < rounding - 1 else 0)
@@ -210,11 +221,12 @@ class Ladder(Generic[Outcome]):
     def _sharpen(self, bits: float) -> None:
         """Aims for so many bits less rounding error than the last run had."""
         self.goal = min(self.goal, self.runs[-1].noise) - bits
-        self._raise_bits(max(arithmetic_for(self.bits).bits + 1, _RAISED_GUARD - self.goal))
+        if not self.in_hardware:
+            self._raise_bits(max(arithmetic_for(self.bits).bits + 1, _RAISED_GUARD - self.goal))
 
     def _raise_bits(self, bits: float) -> None:
         self.bits = bits
-        if self.bits > self.first_bits + _MOST_EXTRA_BITS:
+        if self.in_hardware or self.bits > self.first_bits + _MOST_EXTRA_BITS:
             raise OutOfReach("the problem is too ill-conditioned")
 
     def _climb(self, shortfall: float | None) -> None:

@@ -92,7 +92,7 @@ class PointwiseCheck(Generic[Field]):
     ) -> Iterator[Sized]:
         one, counts = self.engine.arithmetic.one, level.arrays.counts
         n = list(counts.T[:, :, None].astype(level.weights.dtype) * one)
-        for index, ((x, s, face), (value, slopes, bends)) in enumerate(zip(self.engine.sites, here.jets)):
+        for index, ((x, s, face, reversal), (value, slopes, bends)) in enumerate(zip(self.engine.sites, here.jets)):
             f = {(0,) * self.engine.m: value}
             for change, columns in _destinations(self.engine.m, level.arrays.lineages).items():
                 probe = here if sum(change) == 0 else below
@@ -100,6 +100,8 @@ class PointwiseCheck(Generic[Field]):
             accrual = value * -level.killing[:, None]
             if source is not None:
                 accrual = accrual + source.jets[index].value * level.weights[:, None]
+            for speed, slope in zip(reversal or (), slopes):
+                accrual = accrual + slope * speed
             if face is None:
                 yield self.kernel.generator(x, s, n, self.parameters, f, slopes, bends) + accrual
             else:

@@ -19,6 +19,8 @@ MAX_CHEBYSHEV_DIGITS = 16
 MAX_PANEL = 100_000
 MAX_WORK = 4 * 10**7
 MAX_SIMPLEX_STATES = 1000
+# However many backgrounds there are: three genes in ten.
+LEAST_STATES = 220
 MAX_FIXED_STATES = 2000
 MAX_POINTWISE_STATES = 860
 MAX_TRIANGLE_STATES = 40
@@ -43,7 +45,10 @@ def largest_sample(m: int, fixed: bool) -> int:
     """With more than two backgrounds, the number of states in the top level sets it."""
     if m == 2:
         return MAX_SAMPLE
-    most, sizes = MAX_FIXED_STATES if fixed else MAX_SIMPLEX_STATES // (m - 2) ** 2, range(MAX_SAMPLE + 1)
+    most, sizes = (
+        MAX_FIXED_STATES if fixed else max(MAX_SIMPLEX_STATES // (m - 2) ** 2, LEAST_STATES),
+        range(MAX_SAMPLE + 1),
+    )
     return bisect_right(sizes, most, key=lambda n: math.comb(n + m - 1, n)) - 1
 
 

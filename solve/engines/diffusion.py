@@ -10,7 +10,7 @@ from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
 from derive.kernel import Kernel
 from derive.syntax import Node
-from solve.formulas.fitness import SAMPLING_DEGREE, fitness_range, simplex_samples
+from solve.formulas.fitness import fitness_range, sampling_degree, simplex_samples
 from solve.formulas.pieces import Piece, taylor_coefficients
 from solve.formulas.values import evaluate, evaluate_in, is_linear, no_functions, rational
 from solve.numbers.arithmetic import HARDWARE, Arithmetic, Array, Scalar
@@ -56,12 +56,22 @@ class Diffusion:
     def sampled(self) -> tuple[list[Array], Sequence[Array | Scalar]]:
         """Frequencies spread over the simplex, or over each piece of [0, 1], and the fitnesses there."""
         if self.m > 2:
-            x = list(HARDWARE.promoted(simplex_samples(self.m, SAMPLING_DEGREE)).T)
+            x = list(HARDWARE.promoted(simplex_samples(self.m, sampling_degree(self.m))).T)
             return x, self.fitness_at(HARDWARE, x)
         edges = HARDWARE.array(self.breaks)[:, None]
         t = gauss_basis(_SAMPLES_IN_A_PIECE, HARDWARE).points
         p = edges[:-1] + (edges[1:] - edges[:-1]) * (1 + t) / 2
         return [p, 1 - p], self.selection(HARDWARE, self.breaks[:-1], p, 1 - p)
+
+    @cached_property
+    def face_rates(self) -> Array:
+        """With more than two backgrounds, the density's exponents on each face at its corners, where not zero.
+
+        They are twice the rates of mutation.
+        """
+        exponents = self.kernel.face_exponents(np.eye(self.m) * HARDWARE.one, [0] * self.m, self.numbers(HARDWARE))
+        rates = np.array(exponents, dtype=float)[~np.eye(self.m, dtype=bool)]
+        return rates[rates > 0]
 
     @cached_property
     def is_polynomial(self) -> bool:

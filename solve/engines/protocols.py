@@ -38,11 +38,15 @@ class Engine(Protocol[Field]):
 
 
 class Sites(NamedTuple):
-    """Points that the engine did not solve at: their frequencies and fitnesses, and the face they lie on, if any."""
+    """Points that the engine did not solve at: their frequencies and fitnesses, and the face they lie on, if any.
+
+    If the frequencies are not reversible, `reversal` is their backward drift less the forward one.
+    """
 
     x: Sequence[Array]
     s: Sequence[Array | Scalar]
     face: int | None = None
+    reversal: Sequence[Array] | None = None
 
 
 class Jet(NamedTuple):

@@ -27,8 +27,11 @@ _FIT_SPARE_BITS = 150
 # A fit is tested on a lattice this much finer than its own, and no coarser than this number over the parts squared.
 _TEST_EXTRA_DEGREE = 3
 _TEST_FINENESS = 120
-# The lattice on which a fitness is sampled for its range: 6,188 points with six backgrounds.
-SAMPLING_DEGREE = 12
+
+
+def sampling_degree(m: int) -> int:
+    """Of the lattice on which a fitness is sampled for its range. It has at most 6,188 points."""
+    return 12 if m <= 6 else 6
 
 
 def simplex_samples(m: int, degree: int) -> Array:
@@ -43,7 +46,7 @@ def fitness_range(formulas: tuple[Node, ...]) -> float:
 
 
 def _sampled_fitness(formula: Node, m: int) -> Array:
-    points = HARDWARE.promoted(simplex_samples(m, SAMPLING_DEGREE))
+    points = HARDWARE.promoted(simplex_samples(m, sampling_degree(m)))
     with np.errstate(all="ignore"):
         values = evaluate_in(HARDWARE, formula, {f"x{i}": x for i, x in enumerate(points.T)}) + 0 * points[:, 0]
     if not np.isfinite(values).all():

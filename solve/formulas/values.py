@@ -93,6 +93,10 @@ def rational(value: Fraction | int) -> fmpq:
     return fmpq(value.numerator, value.denominator)
 
 
+def fraction(value: fmpq) -> Fraction:
+    return Fraction(int(value.p), int(value.q))
+
+
 def no_functions(function: str, argument: Element) -> Element:
     """The `apply` for a formula that must be a polynomial."""
     raise NotPolynomial

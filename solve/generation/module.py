@@ -18,6 +18,7 @@ from solve.inputs.kinds import Plain
 from solve.inputs.paths import FilePath
 from solve.inputs.storage import write_text
 from solve.models.kernels import described, events_of
+from solve.models.loci import as_backgrounds
 from solve.models.model import Model, specification_of
 
 _REQUIREMENTS = """# /// script
@@ -103,6 +104,8 @@ def generate(
         raise InputError("a model has its own events; give one of the two")
     options = model.parameters if model else {"events": described(events)}
     events = options.pop("events", None) or "paper"
+    if model is not None:
+        events = specification_of(model).events
     default = len(model.backgrounds) if model else 2
     moran_model = events_of(default if model or backgrounds is None else backgrounds, events)
     if backgrounds not in (None, moran_model.backgrounds):
@@ -112,9 +115,10 @@ def generate(
     if quantity.name not in QUANTITIES:
         options["quantities"] = [quantity.description()]
     derivation = Derivation(moran_model, quantity=quantity, n=n)
-    options["backgrounds"] = list(model.backgrounds) if model else str(moran_model.backgrounds)
+    if "loci" not in options:
+        options["backgrounds"] = list(model.backgrounds) if model else str(moran_model.backgrounds)
     if plain:
-        source = plain_source(derivation, options)
+        source = plain_source(derivation, as_backgrounds(options))
     elif language == "python":
         source = _module(derivation, events, options)
     else:
@@ -134,7 +138,7 @@ def check_solver_name(path: FilePath) -> None:
 
 def _module(derivation: Derivation, events: Plain, options: dict[str, Plain]) -> str:
     quantity, n, m = derivation.quantity, derivation.n, derivation.events.backgrounds
-    defaults = options | ({} if events == "paper" else {"events": "custom"})
+    defaults = options | ({} if events == "paper" or "loci" in options else {"events": "custom"})
     origin = f"quantity={quantity}, backgrounds={m}, n={n}, events={events if isinstance(events, str) else 'custom'}"
     header = [
         f'"""{quantity} for {n} genes in {m} backgrounds. Call solve(), '

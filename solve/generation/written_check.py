@@ -29,7 +29,7 @@ class WrittenCheck(PointwiseCheck[Field]):
         self.probes[level.arrays.lineages] = here
         if level.arrays.lineages < self.n:
             return
-        for index, (x, s, face) in enumerate(self.engine.sites):
+        for index, (x, s, face, reversal) in enumerate(self.engine.sites):
             jets = self._by_state(index)
             f = {key: jet.value for key, jet in jets.items()}
             function = getattr(self.code, "residual" if face is None else f"boundary_{face}")
@@ -40,6 +40,7 @@ class WrittenCheck(PointwiseCheck[Field]):
             else:
                 slopes, bends = ({key: jet[order] for key, jet in jets.items()} for order in (1, 2))
                 drift = self.kernel.frequency_generator(x, s, self.parameters)["first"]
+                drift = drift if reversal is None else [a + b for a, b in zip(drift, reversal)]
                 yield from function(x, s, self.parameters, f, slopes, bends, drift).values()
 
     def _by_state(self, index: int) -> Mapping[tuple[int, ...], Jet]:

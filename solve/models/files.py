@@ -10,7 +10,9 @@ from solve.models.options import OPTIONS, background_names
 
 MODEL_FORMAT = 1
 EVENT_KEYS = ("variant", "event", "scaling")
-_KEYS = ("format_version", *(key for key in OPTIONS if key not in ("events", "quantities")), *EVENT_KEYS, "quantity")
+# A file has one table for each item of these options.
+_TABLES = {"quantity": "quantities", "locus": "loci"}
+_KEYS = ("format_version", *(key for key in OPTIONS if key not in ("events", *_TABLES.values())), *EVENT_KEYS, *_TABLES)
 
 
 def check_version(data: dict[str, Plain], path: FilePath, newest: int) -> None:
@@ -41,8 +43,7 @@ def model_options(path: FilePath) -> dict[str, Plain]:
     data = read_toml(path)
     check_version(data, path, MODEL_FORMAT)
     check_keys(data, _KEYS, str(path))
-    if "quantity" in data:
-        data["quantities"] = data.pop("quantity")
+    data = {_TABLES.get(key, key): value for key, value in data.items()}
     table = {key: data.pop(key) for key in EVENT_KEYS if key in data}
     if table.keys() == {"variant"}:
         data["events"] = str(table["variant"])

@@ -49,6 +49,8 @@ class Model:
         events: A `derive.MoranModel` or a variant's name, in place of the paper's events.
         parameters: Values for other names, in the events or in the formulas.
         quantities: `Quantity` objects, which can then be asked for by name.
+        loci: Linked selected loci, whose haplotypes are the backgrounds. Each is a dict with its `position` on the
+            map from the neutral locus, in the units of r, and its own mutation and selection.
 
     Example:
         >>> model = Model(population_size=10_000, mu="1e-6", fitness=[0.999, 1, 0.999], r="1e-5")
@@ -78,6 +80,7 @@ class Model:
         events: "derive.MoranModel | str | None" = None,
         parameters: Mapping[str, Number] | None = None,
         quantities: Sequence[Quantity] | None = None,
+        loci: Sequence[Mapping[str, Numbers]] | None = None,
     ) -> None:
         given = locals()
         self._options = {x: plain_option(x, given[x]) for x in OPTIONS if given[x] is not None and x != "events"}
@@ -183,7 +186,7 @@ def neutral_rate(model: Model, nu: Number | None = None) -> tuple[str, Fraction]
 
 
 def events_in(model: Model) -> "derive.MoranModel":
-    return events_of(len(model.backgrounds), model._options.get("events", "paper"))
+    return events_of(len(model.backgrounds), model._spec.events)
 
 
 def symbolic_values(model: Model) -> dict[str, "Formula"]:

@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from itertools import permutations
+from string import ascii_uppercase
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from solve.inputs.lists import rows_in, square_matrix
 from solve.inputs.numbers import MAX_RATE, is_array, read_number, read_rate, read_whole, single
 from solve.inputs.rates import checked_diffusion, frequency_names, mutation_names, read_fitness, read_mutation
 from solve.models.events import check_use, checked_rates
+from solve.models.loci import as_backgrounds
 from solve.models.selection import FORMS, Selection, read_selection
 from solve.models.units import check_per_generation, check_scaled
 from solve.numbers.decimals import exact_text
@@ -28,8 +30,8 @@ from solve.numbers.decimals import exact_text
 MAX_POPULATION = 10**15
 _MUTATION = ("mu", "mu1", "mu2", "mutation")
 _RESERVED = ("backgrounds", *_MUTATION, *FORMS, "h", "r", "nu", "population_size", "events", "parameters")
-OPTIONS = (*_RESERVED, "relative_to", "quantities")
-_LISTS = ("backgrounds", "mutation", "selection", "fitness", "balancing", "quantities")
+OPTIONS = (*_RESERVED, "relative_to", "quantities", "loci")
+_LISTS = ("backgrounds", "mutation", "selection", "fitness", "balancing", "quantities", "loci")
 
 
 class Specification(NamedTuple):
@@ -41,6 +43,7 @@ class Specification(NamedTuple):
     fitness: list[Node]
     spelled_out: str | None
     quantities: Mapping[str, Quantity]
+    events: Plain
 
     @property
     def time_unit(self) -> Fraction:
@@ -87,6 +90,7 @@ def plain_option(name: str, value: object) -> Plain:
 
 def specification(options: Options, kernel_for: Callable[[int, Plain], Kernel]) -> Specification:
     """`options` hold plain values. `kernel_for(m, events)` supplies the generated code."""
+    options = as_backgrounds(options)
     backgrounds, size, events = background_names(options), _population_size(options), options.get("events", "paper")
     m, scale = len(backgrounds), 2 * size if size else Fraction(1)
     rates = {"r": read_rate("r", options.get("r", 0), scale)}
@@ -115,7 +119,7 @@ def specification(options: Options, kernel_for: Callable[[int, Plain], Kernel]) 
     else:
         check_per_generation(diffusion, scale, selection.against_q)
     quantities = own_quantities(options.get("quantities", []))
-    return Specification(backgrounds, size, diffusion, fitness, selection.words, quantities)
+    return Specification(backgrounds, size, diffusion, fitness, selection.words, quantities, events)
 
 
 def _population_size(options: Options) -> Fraction | None:
@@ -178,12 +182,13 @@ def _implied_backgrounds(options: Options) -> int:
 
 
 def background_names(options: Options) -> tuple[str, ...]:
+    options = as_backgrounds(options)
     names = options.get("backgrounds")
     if isinstance(names, str) and "," in names:
         names = [name.strip() for name in names.split(",")]
     if not isinstance(names, list):
         m = read_whole("the number of backgrounds", names or _implied_backgrounds(options), 2, MAX_BACKGROUNDS)
-        names = list("PQ" if m == 2 else "ABCDEF"[:m])
+        names = list("PQ" if m == 2 else ascii_uppercase[:m])
     read_whole("the number of backgrounds", len(names), 2, MAX_BACKGROUNDS)
     seen: dict[str, int] = {}
     for position, name in enumerate(names, start=1):

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from derive.errors import InputError
 from derive.lineages import Counts, compositions
 from solve.control.genealogy import Sample
-from solve.control.triangle import check_triangle
+from solve.control.sizes import check_pointwise_size
+from solve.engines.triangle.chart import is_reversible
 from solve.inputs.kinds import Answer
 from solve.numbers.arithmetic import Array
 from solve.reports.figures import axes
@@ -23,6 +24,8 @@ from solve.results.values import Values
 _MOST_CURVES = 11
 # The lattice on which a ternary map is drawn: 496 points give smooth contours.
 _TRIANGLE_STEPS = 30
+# A model that is not reversible has no values on the faces, so its map stops this far from them.
+_MARGIN = Fraction(1, 50)
 _DIGITS_IN_A_COLOUR = 4
 # Numbers that span more than this factor get a logarithmic axis.
 _WIDE_RANGE = 50
@@ -77,7 +80,7 @@ def _has_map(values: Values) -> bool:
     if values.request.m > 3:
         return False
     try:
-        check_triangle(values.solver.diffusion, values.solver.problem)
+        check_pointwise_size(3, values.solver.problem)
     except InputError:
         return False
     return True
@@ -101,10 +104,11 @@ def _ternary(values: Values, ax: Axes | None, sample: Sample) -> Axes:
     if values.request.digits > _DIGITS_IN_A_COLOUR:
         values = Values(replace(values.request, digits=_DIGITS_IN_A_COLOUR, may_settle=False), values.statistic)
     steps = np.array(list(compositions(_TRIANGLE_STEPS, 3)))
-    points = [tuple(Fraction(int(k), _TRIANGLE_STEPS) for k in row) for row in steps]
+    margin = Fraction(0) if is_reversible(values.request.spec.diffusion) else _MARGIN
+    points = [tuple(margin + (1 - 3 * margin) * Fraction(int(k), _TRIANGLE_STEPS) for k in row) for row in steps]
     heights = values.at([sample], points)[0, :, 0].astype(float)
     corners = np.array([[0, 0], [1, 0], [0.5, np.sqrt(3) / 2]])
-    x, y = (steps / _TRIANGLE_STEPS @ corners).T
+    x, y = (np.array(points, dtype=float) @ corners).T
     ax = axes(ax)
     filled = ax.tricontourf(x, y, heights, levels=14)
     ax.figure.colorbar(filled, ax=ax, shrink=0.8, label=value_label(values.request, values.statistic))
@@ -123,7 +127,8 @@ def _ternary(values: Values, ax: Axes | None, sample: Sample) -> Axes:
 def plot_profile(profile: Curve, request: Request, statistic: Statistic, ax: Axes | None) -> Axes:
     ax, x = axes(ax), profile.r if profile.distances is None else profile.distances
     rows = np.arange(len(x))
-    if profile.distances is not None and (x.min() >= 0 or x.max() <= 0):
+    is_map = "loci" in request.model.parameters
+    if profile.distances is not None and not is_map and (x.min() >= 0 or x.max() <= 0):
         x, rows = np.concatenate([-x, x]), np.tile(rows, 2)
     x, first = np.unique(x, return_index=True)
     free, fixed = (np.array(y, dtype=float)[rows[first]].reshape(len(x), -1).T for y in (profile.values, profile.fixed))
@@ -134,7 +139,9 @@ def plot_profile(profile: Curve, request: Request, statistic: Statistic, ax: Axe
         ax.plot(x, dashed, "--", color=colour, label=f"frequency fixed at {profile.fixed_frequency}" * (not i))
     for i, level in enumerate(() if profile.neutral is None else np.ravel(profile.neutral)):
         ax.axhline(float(level), color="0.4", linestyle=":", label="neutral" * (not i))
-    if profile.distances is None:
+    if is_map:
+        ax.set_xlabel(f"place of the neutral locus ({'units of r' if profile.distances is None else 'bases'})")
+    elif profile.distances is None:
         _label_rates(ax, x, request)
     else:
         ax.set_xlabel("distance from the selected site (bases)")

@@ -44,14 +44,15 @@ class Places(NamedTuple):
     per_base: Fraction | None = None
 
 
-def read_places(r: Numbers | None, distances: Numbers | None, r_per_base: Number | None) -> Places:
+def read_places(model: Model, r: Numbers | None, distances: Numbers | None, r_per_base: Number | None) -> Places:
+    """On a map of loci, the two sides differ, so the rates keep their signs."""
     if (r is None) == (distances is None) or (distances is None) != (r_per_base is None):
         raise InputError("give either the rates r, or distances in bases with the recombination rate per base")
     if distances is None:
         places = Places(read_numbers("r", r if r is not None else []))
     else:
         bases, per_base = read_numbers("distance", distances), read_number("the rate per base", r_per_base)
-        places = Places([abs(x) * per_base for x in bases], bases, per_base)
+        places = Places([(x if "loci" in model.parameters else abs(x)) * per_base for x in bases], bases, per_base)
     if not places.rates:
         raise InputError("no recombination rate was given; list at least one")
     return places
@@ -219,7 +220,7 @@ def profile_from(data: Options) -> Profile:
     if data["statistic"] == "moment" and order is None:
         order = _order_of_old_moments(data, options, state)
     held = Request.from_parameters(data["quantity"], options)
-    places = read_places(data["r"] if per_base is None else None, data.get("distance"), per_base)
+    places = read_places(held.model, data["r"] if per_base is None else None, data.get("distance"), per_base)
     if "stored" in data:
         balls = objects(map(ball_from, data["stored"]))
     else:
@@ -261,7 +262,8 @@ def scan(
     Args:
         quantity: A `Quantity`, or the name of one.
         model: The model. Its own r is not used.
-        r: The recombination rates. Text may hold ranges, as in "0:1:11" or "1e-3:10:50:log".
+        r: The recombination rates. Text may hold ranges, as in "0:1:11" or "1e-3:10:50:log". If the model has
+            `loci`, these are signed places on their map, to which the neutral locus is moved.
         distances: In place of `r`, distances in bases from the selected site, on either side.
         r_per_base: With `distances`, the recombination rate for each base, in the model's units.
         n: The number of genes in the sample.
@@ -277,8 +279,8 @@ def scan(
         >>> profile.values.round(4).tolist(), profile.fixed.round(4).tolist()
         ([4.4078, 2.4161], [12.0, 2.9091])
     """
-    places, names = read_places(r, distances, r_per_base), names_listed("statistic", statistic)
     base = Request.checked(quantity, model, n, digits, nu, "direct", fixed_frequency)
+    places, names = read_places(model, r, distances, r_per_base), names_listed("statistic", statistic)
     held = replace(base, fixed=base.fixed or resting_point(model))
     chosen = [named_statistic(held, name, nu) for name in names]
     sample = None if state is None else read_sample(held.m, held.n, state)

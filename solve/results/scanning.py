@@ -14,6 +14,7 @@ from solve.control.equilibrium import equilibrium
 from solve.control.genealogy import Sample
 from solve.control.interpolation import Interpolation, is_worth_interpolating
 from solve.engines.diffusion import Point
+from solve.models.loci import with_neutral_locus_at
 from solve.models.model import Model, specification_of
 from solve.models.units import mutation_rates
 from solve.numbers.arithmetic import Array, objects
@@ -40,9 +41,15 @@ def scanned(held: Request, statistics: Sequence[Statistic], sample: Sample, rate
     """For each statistic, balls by drifting or fixed, by rate and by component. `held` has the fixed frequency."""
     # These two raise or warn for all the rates, before any is solved.
     for rate in {min(rates), max(rates)}:
-        Values(replace(held, model=held.model.replace(r=rate), fixed=None), statistics[0])
+        Values(replace(held, model=_at_rate(held.model, rate), fixed=None), statistics[0])
     both = np.array([_along(replace(held, fixed=fixed), statistics, sample, rates) for fixed in (None, held.fixed)])
     return np.split(both, np.cumsum([_width(held, statistic) for statistic in statistics])[:-1], axis=2)
+
+
+def _at_rate(model: Model, rate: Fraction) -> Model:
+    """Among several loci, the rate is the neutral locus's place on their map."""
+    options = model.parameters
+    return model.replace(loci=with_neutral_locus_at(options, rate)) if "loci" in options else model.replace(r=rate)
 
 
 def _width(request: Request, statistic: Statistic) -> int:
@@ -52,7 +59,8 @@ def _width(request: Request, statistic: Statistic) -> int:
 def _along(request: Request, statistics: Sequence[Statistic], sample: Sample, rates: Sequence[Fraction]) -> Array:
     label = "scanning" if request.fixed is None else "at the fixed frequency"
     found: dict[Fraction, Array] = {}
-    if is_worth_interpolating(rates, request.digits):
+    # On a map of loci the profile has a kink at each.
+    if is_worth_interpolating(rates, request.digits) and "loci" not in request.model.parameters:
         floors = np.concatenate([[x.floor] * _width(request, x) for x in statistics])
         # Interpolation amplifies the errors of the solves. If they cannot have a digit more, each rate is solved.
         solve = partial(_solved, replace(request, digits=request.digits + 1), statistics, sample)
@@ -69,6 +77,6 @@ def _along(request: Request, statistics: Sequence[Statistic], sample: Sample, ra
 
 def _solved(request: Request, statistics: Sequence[Statistic], sample: Sample, rate: Fraction) -> Array:
     with collected_notices():
-        request = replace(request, model=request.model.replace(r=rate))
+        request = replace(request, model=_at_rate(request.model, rate))
     solvers: dict[int, Solver] = {}
     return np.concatenate([Values(request, statistic, solvers).average(sample) for statistic in statistics])

@@ -21,7 +21,7 @@ from solve.sweeps.rows import Source
 REQUEST_KEYS = ("n", "digits", "method", "fixed_frequency")
 RESULT_COLUMNS = ("quantity", "state", "p", "class", "value", "error_estimate", "units", "error")
 OPTION_COLUMNS = (
-    *(key for key in OPTIONS if key not in ("backgrounds", "mutation", "parameters", "quantities")),
+    *(key for key in OPTIONS if key not in ("backgrounds", "mutation", "parameters", "quantities", "loci")),
     *REQUEST_KEYS,
 )
 NAMING_LABELS = ("name", "label", "id")
@@ -55,6 +55,7 @@ class Column(NamedTuple):
 def shared_names(shared: Options) -> set[str]:
     """The names that the formulas, the events and the parameters of every set use."""
     names = {word for form in FORMS for word in words_in(str(shared.get(form, "")))}
+    names.update(word for locus in shared.get("loci", ()) for word in words_in(str(locus.get("s", ""))))
     parameters, events = shared.get("parameters"), shared.get("events")
     if isinstance(parameters, Mapping):
         names.update(parameters)

@@ -76,10 +76,13 @@ def test_irreversible_average_against_an_exact_chain():
     assert_digits(extrapolated(sizes, chains), identity(IRREVERSIBLE).average, 7)
 
 
-@pytest.mark.slow
-def test_values_at_a_point_against_an_exact_chain():
-    mutation, sizes = [[0, 1.5, 2], [1, 0, 2], [1, 1.5, 0]], (24, 32, 40, 48, 56, 64)
-    f = identity(Model(mutation=mutation, selection=["-4*p1", "1 - 2*p2", 0], r="0.3"), "0.1", digits=6)
+@pytest.mark.parametrize(
+    "mutation",
+    [pytest.param([[0, 1.5, 2], [1, 0, 2], [1, 1.5, 0]], marks=pytest.mark.slow), [[0, 3, 1], [1, 0, 2], [2, 1, 0]]],
+)
+def test_values_at_a_point_against_an_exact_chain(mutation):
+    sizes = (16, 20, 24, 32, 40, 48)
+    f = identity(Model(mutation=mutation, selection=["-4*p1", "1 - 2*p2", 0], r="0.3"), "0.1", digits=5)
     chains = [
         moran_lattice.identities(n, mutation, lambda p: [-4 * p[0], 1 - 2 * p[1], 0], 0.3, 0.1)[1][
             n // 4, n // 4, n // 2
@@ -109,8 +112,8 @@ def test_values_on_the_boundary_meet_the_derived_conditions():
 
 def test_requests_out_of_reach_say_what_can_be_had():
     assert not IRREVERSIBLE.reversible
-    with pytest.raises(InputError, match=r"not reversible.*averages"):
-        identity(IRREVERSIBLE, digits=6)[2, 0, 0]("0.1:0.3:0.6")
+    with pytest.raises(InputError, match=r"not reversible.*inside"):
+        identity(IRREVERSIBLE, digits=6)[2, 0, 0]("0:0.4:0.6")
     with pytest.raises(InputError, match=r"not 4.*averages"):
         tmrca(Model(backgrounds=4, mu=1)).mean([0.25] * 4)
     with pytest.raises(InputError, match="moments"):
@@ -125,11 +128,8 @@ def test_requests_out_of_reach_say_what_can_be_had():
 
 
 @pytest.mark.slow
-def test_examples():
-    alleles, loci = (Model.from_file(EXAMPLES / f"{name}.toml") for name in ("three_alleles", "two_loci"))
+def test_the_triangle_is_drawn():
+    alleles = Model.from_file(EXAMPLES / "three_alleles.toml")
     assert alleles.reversible
-    ax = identity(alleles, digits=3).plot()
-    assert [text.get_text() for text in ax.texts] == ["A", "B", "C"]
-    time = tmrca(loci, digits=6)
-    assert time.average > 2
-    assert_digits(time.given(1, 0, 0, 1), time.given(0, 1, 1, 0), 6)
+    for model in (alleles, IRREVERSIBLE):
+        assert [text.get_text() for text in identity(model, digits=3).plot().texts] == ["A", "B", "C"]

@@ -9,7 +9,7 @@ from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
 from solve.engines.diffusion import Diffusion
 from solve.formulas.fitness import polynomial_fitness
-from solve.formulas.values import rational
+from solve.formulas.values import fraction, rational
 
 
 class Term(NamedTuple):
@@ -56,6 +56,6 @@ class MonomialAction:
         shifts: Shifts = {}
         for exponents, c in polynomial.terms():
             powers = tuple(map(int, exponents))
-            term = Term(Fraction(int(c.p), int(c.q)), powers[m : 2 * m], powers[2 * m :])
+            term = Term(fraction(c), powers[m : 2 * m], powers[2 * m :])
             shifts.setdefault(tuple(power - cleared for power in powers[:m]), []).append(term)
         return shifts

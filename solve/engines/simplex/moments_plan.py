@@ -15,6 +15,8 @@ from solve.numbers.memory import Footprint, number_bytes, require_memory_for
 # Limits on the memory and time of one level. Each of FLINT's numbers costs several of the hardware's.
 MAX_MOMENTS = 700_000
 MAX_PRECISE_MOMENTS = MAX_MOMENTS // 8
+# Beyond this strength of selection, Bernstein coefficients lose too many digits for a factorisation in doubles.
+MAX_STRENGTH = 400
 # The coefficients of exp(strength p) fall like exp(-degree^2 / strength) at first, and faster than geometrically later.
 # So the degree has a part in sqrt(strength x digits) and a part in the digits. Their factors are fitted.
 _DEGREE_PER_ROOT = 0.9
@@ -41,13 +43,13 @@ class SimplexAverages:
         for_selection = _DEGREE_PER_ROOT * math.sqrt(self.strength * resolution)
         return math.ceil(_DEGREE_PER_DIGIT * resolution + max(for_selection, least))
 
-    def _unknowns(self, action: MonomialAction, effort: Effort) -> int:
+    def _unknowns(self, reach: int, resolution: float) -> int:
         problem, m = self.problem, self.diffusion.m
         states = len(level_arrays(m, problem.n).counts)
-        return states * math.comb(self.degree(effort.resolution) + action.reach + m - 1, m - 1)
+        return states * math.comb(self.degree(resolution) + reach + m - 1, m - 1)
 
     def _footprint(self, action: MonomialAction, effort: Effort) -> Footprint:
-        problem, size = self.problem, self._unknowns(action, effort)
+        problem, size = self.problem, self._unknowns(action.reach, effort.resolution)
         parts = 2 if effort.solves > 1 else 1
         # Twofold numbers take as much as long doubles do.
         number = max(number_bytes(effort.arithmetic), _TWOFOLD_BYTES) * parts
@@ -57,9 +59,17 @@ class SimplexAverages:
         solver = (krylov_bytes(size) + size * _PLANE_FACTOR_BYTES * (action.m == 3)) * parts
         return Footprint(size * number * _ARRAYS_IN_A_SOLUTION * solutions, working + solver)
 
+    def is_too_large(self, resolution: float) -> bool:
+        """Even if no term raised the degree."""
+        return self.strength > MAX_STRENGTH or self._unknowns(0, resolution) > MAX_MOMENTS
+
     def engine(self, effort: Effort) -> MomentEngine:
+        # A first run is of no use unless the next can follow.
+        resolution = effort.next_resolution or effort.resolution
+        if self.is_too_large(resolution):
+            raise OutOfReach("selection is too strong, or the sample too large, for moments of the degree they need")
         action = MonomialAction(self.diffusion, effort.resolution)
-        size = self._unknowns(action, effort)
+        size = self._unknowns(action.reach, resolution)
         if size > (MAX_MOMENTS if effort.arithmetic is HARDWARE else MAX_PRECISE_MOMENTS):
             raise OutOfReach(f"the next run would have {size:,} unknowns in one level")
         require_memory_for(effort, partial(self._footprint, action))

@@ -1,6 +1,6 @@
 """Approximate solvers in doubles, for systems given as a chain of sparse matrices."""
 
-from typing import NamedTuple, Protocol, Self, TypeVar
+from typing import Any, NamedTuple, TypeAlias
 
 from numpy.linalg import norm
 
@@ -13,23 +13,17 @@ _ALWAYS_DIRECT = 1_500
 # GMRES restarts after this many steps, or sooner if its basis would pass this many numbers, which take 800 MB.
 _LONGEST_CYCLE = 500
 _KRYLOV_NUMBERS = 10**8
+_PRECONDITIONED_CYCLE = 200
 # It gets fewer cycles on a plane lattice, where LU can take over.
 _CYCLES_ON_A_PLANE, _CYCLES_ELSEWHERE = 2, 6
 # It aims for half the digits of a double. Rare mutation can put that out of reach, and refinement needs less.
 _TOLERANCE = 1e-8
 _USABLE_RESIDUAL = 1e-4
 
-Vectors = TypeVar("Vectors")
 
-
-class SparseMatrix(Protocol):
-    """What we use of SciPy's sparse arrays. SciPy is slow to import, and two backgrounds do without it, so the
-    modules of this package import it only within functions.
-    """
-
-    def __matmul__(self, other: Vectors, /) -> Vectors: ...
-
-    def __add__(self, other: Self, /) -> Self: ...
+# SciPy's sparse arrays, for which it ships no types. SciPy is slow to import, and two backgrounds do without it, so the
+# engines import it only within functions.
+SparseMatrix: TypeAlias = Any
 
 
 class Link(NamedTuple):
@@ -97,5 +91,17 @@ def sparse_solver(chain: list[Link], scales: Array, plane: bool) -> Solver:
                 raise OutOfReach("the moment equations converge too slowly")
         direct = direct or _factorised(chain, len(scales))
         return direct(side)
+
+    return solve
+
+
+def preconditioned_solver(product: Solver, nearly_inverse: Solver) -> Solver:
+    """By GMRES. If that falls short, refinement finds out."""
+    from scipy.sparse.linalg import LinearOperator, gmres
+
+    def solve(side: Array) -> Array:
+        start = nearly_inverse(side)
+        operator = LinearOperator((len(side),) * 2, lambda x: nearly_inverse(product(x)), dtype=start.dtype)
+        return gmres(operator, start, rtol=_TOLERANCE, restart=_PRECONDITIONED_CYCLE, maxiter=_CYCLES_ON_A_PLANE)[0]
 
     return solve

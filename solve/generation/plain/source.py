@@ -86,9 +86,8 @@ def _constants(system: System, defaults: Mapping[str, Any]) -> dict[str, object]
     mutations = {mutation_rate(m, i, j).name: (i, j) for i, j in permutations(range(m), 2)}
     # With a population size N, each rate is multiplied by this multiple of N; 0 leaves it alone.
     scales = {x.name: 2 * (k == 1) for x, k in dynamics.powers_of_n.items()} | dict.fromkeys([*mutations, "r"], 2)
-    backgrounds = defaults.get("backgrounds")
     names = {"p": "p1", "q": "p2"} if m == 2 else {}
-    for i, name in enumerate(backgrounds if isinstance(backgrounds, list) else "PQ" if m == 2 else "ABCDEF"[:m]):
+    for i, name in enumerate(background_names(defaults)):
         names[unicodedata.normalize("NFKC", f"p_{name}")] = f"p{i + 1}"
     facts = {"quantity": quantity.name, "backgrounds": m, "is_time": not quantity.discounted}
     facts |= {"mutations": mutations, "scales": scales | ({"nu": 1} if quantity.discounted else {})}

@@ -1,0 +1,1 @@
+"""Three backgrounds, by finite elements: averages under any selection, and values at a point."""
