@@ -120,7 +120,7 @@ def speed() -> None:
 
 
 def _probes(m: int) -> Iterator[str]:
-    for cost in (5, 10, 20, 40, 80, *(m * (m - 1) * barrier for barrier in (15, 25, 35))):
+    for cost in (*(10 * 2**k for k in range(7 - m)), *(m * (m - 1) * barrier for barrier in (15, 20, 25, 30))):
         start = time.perf_counter()
         try:
             verdict = str(tmrca(overdominant([cost] * m, "0.01"), digits=4).average)

@@ -104,7 +104,7 @@ class SimplexGenealogy(Genealogy[Moments, Values]):
         for route in self._routes:
             self._route = route
             try:
-                return super().average(sample, lambda x: combine(_widened(x, route.unseen)), floor)  # noqa: B023
+                return super().average(sample, partial(_widened, route.unseen, combine), floor)
             except FailedCheckError:
                 raise
             except PrecisionError as error:
@@ -133,5 +133,5 @@ class SimplexGenealogy(Genealogy[Moments, Values]):
         raise AssertionError("there are no runs to read")
 
 
-def _widened(values: Array, share: float) -> Array:
-    return objects((x * arb(1, share) for x in values.flat), values.shape) if share else values
+def _widened(share: float, combine: Combine, values: Array) -> Array:
+    return combine(objects((x * arb(1, share) for x in values.flat), values.shape) if share else values)

@@ -76,12 +76,10 @@ def test_irreversible_average_against_an_exact_chain():
     assert_digits(extrapolated(sizes, chains), identity(IRREVERSIBLE).average, 7)
 
 
-@pytest.mark.parametrize(
-    "mutation",
-    [pytest.param([[0, 1.5, 2], [1, 0, 2], [1, 1.5, 0]], marks=pytest.mark.slow), [[0, 3, 1], [1, 0, 2], [2, 1, 0]]],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("mutation", [[[0, 1.5, 2], [1, 0, 2], [1, 1.5, 0]], [[0, 3, 1], [1, 0, 2], [2, 1, 0]]])
 def test_values_at_a_point_against_an_exact_chain(mutation):
-    sizes = (16, 20, 24, 32, 40, 48)
+    sizes = (24, 32, 40, 48, 56, 64)
     f = identity(Model(mutation=mutation, selection=["-4*p1", "1 - 2*p2", 0], r="0.3"), "0.1", digits=5)
     chains = [
         moran_lattice.identities(n, mutation, lambda p: [-4 * p[0], 1 - 2 * p[1], 0], 0.3, 0.1)[1][
@@ -108,6 +106,12 @@ def test_values_on_the_boundary_meet_the_derived_conditions():
     face, corner = ({state: f[state](p) for state in f.states} for p in ("0:0.3:0.7", "1:0:0"))
     assert_digits(face[1, 1, 0], 0.3 * face[0, 2, 0] + 0.7 * face[0, 1, 1], 5)
     assert_digits([corner[0, 1, 1], corner[0, 2, 0]], [corner[2, 0, 0], (1 + 0.2 * corner[2, 0, 0]) / 1.2], 5)
+
+
+def test_a_value_without_reversibility():
+    """The exact chain above, extrapolated, gives this."""
+    model = Model(mutation=[[0, 3, 1], [1, 0, 2], [2, 1, 0]], selection=["-4*p1", "1 - 2*p2", 0], r="0.3")
+    assert_digits(identity(model, "0.1", digits=4)[1, 1, 0]("1/4:1/4:1/2"), "0.69013", 4)
 
 
 def test_requests_out_of_reach_say_what_can_be_had():

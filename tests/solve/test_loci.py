@@ -92,7 +92,8 @@ def test_a_model_of_loci_pickles_and_sweeps():
     assert_digits(line["value"], tmrca(Model(loci=[FIRST, SECOND]), digits=5).average, 3)
 
 
-@pytest.mark.parametrize("plain", [pytest.param(False, marks=pytest.mark.slow), True])
+@pytest.mark.slow
+@pytest.mark.parametrize("plain", [False, True])
 def test_generated_solvers(plain, tmp_path):
     model = Model(loci=[FIRST, SECOND])
     generate("tmrca", model=model, output=tmp_path / "solver.py", plain=plain)

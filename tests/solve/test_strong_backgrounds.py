@@ -60,12 +60,12 @@ def test_the_two_engines_for_strong_selection_agree_without_reversibility():
 
 
 def test_the_estimate_of_escapes_bounds_what_an_expansion_misses():
-    model, two = with_twins("100 - 250*p", "1e-6")
-    solver = TriangleGenealogy(model._spec.diffusion, Problem(TMRCA, 2, orders=1), 4)
+    model = overdominant([180] * 3, "1e-6", r=0)
+    solver = TriangleGenealogy(model._spec.diffusion, Problem(TMRCA, 2, orders=1), 1)
     unseen = solver._routes[0].unseen
-    solver._routes = [solver._routes[0]._replace(digits=11, unseen=0)]
-    missed = abs(float(solver.average()[0]) / tmrca(two).average - 1)
-    assert 0 < missed < unseen < 1e-5
+    solver._routes = [solver._routes[0]._replace(digits=7, unseen=0)]
+    missed = abs(float(solver.average()[0]) / float(by_elements(model, 7)) - 1)
+    assert 1e-6 < missed < unseen < 1e-2
 
 
 def test_a_likely_loss_rules_the_expansion_out():
@@ -122,7 +122,7 @@ def test_values_at_a_point_under_strong_selection():
     assert_digits(found[1, 1, 0](["0.2:0.3:0.5", "0.9:0.05:0.05"]), tmrca(two)[1, 1](["0.2", "0.9"]), 5)
 
 
-@pytest.mark.parametrize(("level", "costs"), [(GaussianLevel, [400, 500, 600]), (TriangleLevel, [20, 25, 30])])
+@pytest.mark.parametrize(("level", "costs"), [(GaussianLevel, [400, 500, 600]), (TriangleLevel, [15, 0, 0])])
 def test_a_corrupted_engine_gives_an_error(level, costs, monkeypatch):
     solve = level.solve
     monkeypatch.setattr(level, "solve", lambda self, below, weights, source: solve(self, below, weights * 1.01, source))

@@ -1,6 +1,7 @@
 """The adjoint system in Hermite polynomials about the peak. The unknowns are the moments E[p^n f_n h_k].
 
-Those beyond the degree are taken to be as if f were constant. Only the forward generator enters, so the process need not be reversible.
+Those beyond the degree are taken to be as if f were constant. Only the forward generator enters, so the process
+need not be reversible.
 """
 
 from functools import cached_property, partial
@@ -200,7 +201,7 @@ class GaussianLevel:
         def nearly_inverse(flat: Array) -> Array:
             return (inverses @ (relaxed(flat.reshape(states, -1).T) * alone)[..., None])[..., 0].T.ravel()
 
-        return preconditioned_solver(self._product, nearly_inverse)
+        return preconditioned_solver(self._product, nearly_inverse, states)
 
     def _relative(self, correction: Array, solution: Array) -> float:
         change, size = (np.abs(x.reshape(self.unit.shape)).max(axis=1) for x in (correction, solution))

@@ -15,8 +15,8 @@ from solve.numbers.memory import Footprint, number_bytes, require_memory_for
 # Limits on the memory and time of one level. Each of FLINT's numbers costs several of the hardware's.
 MAX_MOMENTS = 700_000
 MAX_PRECISE_MOMENTS = MAX_MOMENTS // 8
-# Beyond this strength of selection, Bernstein coefficients lose too many digits for a factorisation in doubles.
-MAX_STRENGTH = 400
+# Beyond this strength of selection GMRES takes many minutes, if it converges. With three backgrounds LU goes further.
+MAX_STRENGTH, MAX_STRENGTH_ON_A_PLANE = 64, 190
 # The coefficients of exp(strength p) fall like exp(-degree^2 / strength) at first, and faster than geometrically later.
 # So the degree has a part in sqrt(strength x digits) and a part in the digits. Their factors are fitted.
 _DEGREE_PER_ROOT = 0.9
@@ -61,7 +61,8 @@ class SimplexAverages:
 
     def is_too_large(self, resolution: float) -> bool:
         """Even if no term raised the degree."""
-        return self.strength > MAX_STRENGTH or self._unknowns(0, resolution) > MAX_MOMENTS
+        strongest = MAX_STRENGTH_ON_A_PLANE if self.diffusion.m == 3 else MAX_STRENGTH
+        return self.strength > strongest or self._unknowns(0, resolution) > MAX_MOMENTS
 
     def engine(self, effort: Effort) -> MomentEngine:
         # A first run is of no use unless the next can follow.

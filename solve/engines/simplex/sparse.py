@@ -95,13 +95,18 @@ def sparse_solver(chain: list[Link], scales: Array, plane: bool) -> Solver:
     return solve
 
 
-def preconditioned_solver(product: Solver, nearly_inverse: Solver) -> Solver:
-    """By GMRES. If that falls short, refinement finds out."""
+def preconditioned_solver(product: Solver, nearly_inverse: Solver, states: int = 1) -> Solver:
+    """By GMRES. If that falls short, refinement finds out. Each state's unknowns are measured by their own size."""
     from scipy.sparse.linalg import LinearOperator, gmres
 
     def solve(side: Array) -> Array:
         start = nearly_inverse(side)
-        operator = LinearOperator((len(side),) * 2, lambda x: nearly_inverse(product(x)), dtype=start.dtype)
-        return gmres(operator, start, rtol=_TOLERANCE, restart=_PRECONDITIONED_CYCLE, maxiter=_CYCLES_ON_A_PLANE)[0]
+        sizes = abs(start).reshape(states, -1).max(axis=1)
+        scales = (sizes + (sizes.max() * _USABLE_RESIDUAL or 1)).repeat(len(side) // states)
+        operator = LinearOperator(
+            (len(side),) * 2, lambda x: nearly_inverse(product(x * scales)) / scales, dtype=start.dtype
+        )
+        cycles = {"restart": _PRECONDITIONED_CYCLE, "maxiter": _CYCLES_ON_A_PLANE}
+        return gmres(operator, start / scales, rtol=_TOLERANCE, **cycles)[0] * scales
 
     return solve

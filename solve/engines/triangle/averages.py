@@ -47,7 +47,7 @@ class AveragingEngine(TriangleEngine):
         factors = np.stack(
             [shares[:, i] * (2 * shares[:, i] - 1 if i == j else 4 * shares[:, j]) for i, j in pairs], axis=1
         )
-        found = integrands(self.x, self.selection, self.working(anchors.T[:, :, None, None]), self.parameters)
+        found = integrands(self.x, self.selection, list(self.working(anchors.T[:, :, None, None])), self.parameters)
         shape = len(pairs), *self.weights.shape
         return {key: Separated(factors, np.broadcast_to(values, shape)) for key, values in found.items()}
 
@@ -115,7 +115,7 @@ class TriangleAverages:
         # The square of the error in a polynomial for exp(change x) has those digits.
         allowed = 4 * np.exp((math.lgamma(degree + 1) - (of_loss - _DIGITS_FOR_FREE) * math.log(10) / 2) / degree)
         costs = steepest_changes(steep, used / np.minimum(allowed, _CHANGE_IN_A_PANEL))
-        edges = [survey.panels(cost, used.any(axis=1 - axis), _WIDEST) for axis, cost in enumerate(costs)]
+        edges = [survey.panels(cost, used.max(axis=1 - axis), _WIDEST) for axis, cost in enumerate(costs)]
         in_u, in_v = (survey.panel_of_cells(x).astype(np.float32) for x in edges)
         return _Layout(chart, edges, in_u @ used @ in_v.T > 0, degree)
 
@@ -131,7 +131,7 @@ class TriangleAverages:
         check_room(self.problem, int(active.sum()) * degree**2, active.size * degree**2, degree)
         if not chart.is_reversible and label(active, np.ones((3, 3)))[1] > 1:
             raise OutOfReach("the frequencies have separate peaks, whose weights an irreversible model leaves unknown")
-        a, b, c = (float(min(x, _LARGEST_EXPONENT)) for x in chart.exponents)
+        a, b, c = (min(float(x), _LARGEST_EXPONENT) for x in chart.exponents)
         u, v = (Space(x, [degree] * (len(x) - 1), ends) for x, ends in zip(edges, ((a, b + c), (b, c))))
         plane = Plane(u, v, active)
         steep = _steep_part(chart, plane.grid)

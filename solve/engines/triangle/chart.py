@@ -39,7 +39,7 @@ class Grid(NamedTuple):
 
 
 class Coefficient:
-    """A polynomial in u and v, over powers of u, 1 - u, v and 1 - v. Those factors are kept apart, with their digits."""
+    """A polynomial in u and v, over powers of u, 1 - u, v and 1 - v. Those factors are kept apart, for accuracy."""
 
     def __init__(self, polynomial: fmpq_mpoly, divisors: Sequence[int] = (0, 0, 0, 0)) -> None:
         u, v = polynomial.context().gens()
@@ -80,7 +80,7 @@ def reference_density(diffusion: Diffusion, resolution: float) -> Reference:
     pulls = [(fitness[i] - fitness[2]) * rational(_response(diffusion)) for i in AXES]
     # Integrated along rays from the centre.
     centre = rational(_CENTRE)
-    along_rays = sum(pull.compose(first + centre, second + centre) * x for pull, x in zip(pulls, free))
+    along_rays = sum((pull.compose(first + centre, second + centre) * x for pull, x in zip(pulls, free)), 0 * first)
     integral = first.context().from_dict({powers: c / sum(powers) for powers, c in along_rays.terms()})
     potential = integral.compose(first - centre, second - centre)
     left = [pull - potential.derivative(i) for i, pull in enumerate(pulls)]

@@ -180,7 +180,7 @@ class TriangleLevel:
         def by_state(flat: Array) -> Array:
             return np.concatenate([solve(x) for solve, x in zip(solvers, flat.reshape(len(solvers), -1))])
 
-        return preconditioned_solver(self._product, by_state)
+        return preconditioned_solver(self._product, by_state, len(solvers))
 
     def _relative(self, correction: Array, solution: Array) -> float:
         change, size = (

@@ -5,6 +5,7 @@ the strong drift there undamped. So the weight follows the density at its peak, 
 """
 
 import math
+from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
@@ -27,10 +28,12 @@ _POWER = 3
 _CHANGE_IN_A_PANEL = 5
 # Each layer at a face is this share of the one before. A smaller ratio needs fewer layers, but a higher degree on each.
 _RATIO = 0.25
-_INNER_EDGES = np.linspace(_RATIO / 2, 1 - _RATIO / 2, 4)
+_INNER_EDGES: Array = np.linspace(_RATIO / 2, 1 - _RATIO / 2, 4)
 # Under stronger selection than this, the solutions vary like 1/p down to the faces' own layers, and panels only halve.
 _STEEP_BEYOND = 30
 _STEEP_INNER_EDGES = np.union1d(0.5 ** np.arange(1, 8), 1 - 0.5 ** np.arange(1, 8))
+# A face's exponent is taken as no less than this share of that in its middle.
+_LEAST_SHARE = Fraction(1, 20)
 # The tiny panels at the faces hold little of the error, so a parabola serves there.
 _LEAST_DEGREE = 2
 # With more layers the last panel, of width 4^-layers / 8, would leave doubles too few digits to place it beside 1.
@@ -78,6 +81,12 @@ class TriangleValues:
         potential = chart.potential.on(self.survey.grid)
         return steepest_changes(_log_weight(potential.max() - potential), 1 / _CHANGE_IN_A_PANEL)
 
+    def _least_exponents(self, in_the_middle: list[Fraction]) -> list[Fraction]:
+        """Along each face, so that the density over its reference stays bounded; but not quite zero."""
+        kernel, parameters = self.diffusion.kernel, self.diffusion.parameters
+        corners = [kernel.face_exponents([Fraction(i == k) for i in range(3)], [0] * 3, parameters) for k in range(3)]
+        return [max(min(corners[i - 1][i], corners[i - 2][i]), x * _LEAST_SHARE) for i, x in enumerate(in_the_middle)]
+
     def engine(self, effort: Effort) -> ValuesEngine:
         check_effort(effort)
         steps = math.ceil((effort.resolution - self.first_resolution) / _DIGITS_PER_STEP)
@@ -85,10 +94,11 @@ class TriangleValues:
         if layers > _MOST_LAYERS:
             raise OutOfReach("values on the triangle are limited by double precision")
         reference = reference_density(self.diffusion, effort.resolution)
+        reference = reference._replace(exponents=self._least_exponents(reference.exponents))
         charts = [Chart(self.diffusion, reference, order) for order in ORDERS]
         costs, chart = min(((self._costs(x), x) for x in charts), key=lambda x: round(sum(map(np.sum, x[0]))))
         # Where the density vanishes on a face, no condition is needed there, and a milder weight will do.
-        a, b, c = (float(min(x, 1)) for x in chart.exponents)
+        a, b, c = (min(float(x), 1) for x in chart.exponents)
         panels = (_panels(self.survey, cost, self.inner, layers, degree) for cost in costs)
         u, v = (Space(*x, ends) for x, ends in zip(panels, ((a, b + c), (b, c))))
         check_room(self.problem, u.size * v.size, u.size * v.size, degree)
@@ -102,5 +112,5 @@ def _test_weight(chart: Chart, plane: Plane) -> TestWeight:
     potential = chart.potential.on(plane.grid)
     depth = potential.max() - potential
     in_u, in_v = (slope.on(plane.grid) * depth / (_POWER + depth) for slope in chart.potential_slopes())
-    a, b, c = (float(max(x - 1, 0)) for x in chart.exponents)
+    a, b, c = (max(float(x - 1), 0) for x in chart.exponents)
     return TestWeight(np.exp(_log_weight(depth)), (in_u + a / u - (b + c) / u_rest, in_v + b / v - c / v_rest))
