@@ -8,33 +8,33 @@ from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from derive.errors import InputError
 
-# Pairs of terms in one product of polynomials. It bounds the time and memory that a user's formula can take.
-MAX_PRODUCT_TERMS = 2_000_000
 
-
-def _atoms(expression: sp.Expr) -> set[sp.Expr]:
+def atoms_of(expression: sp.Expr) -> set[sp.Expr]:
     """Symbols, and whatever else is not built by field operations."""
     if expression.is_Rational:
         return set()
     if expression.is_Add or expression.is_Mul or (expression.is_Pow and expression.exp.is_Integer):
-        return set().union(*map(_atoms, expression.args))
+        return set().union(*map(atoms_of, expression.args))
     return {expression}
-
-
-def _times(left: fmpq_mpoly, right: fmpq_mpoly) -> fmpq_mpoly:
-    if len(left) * len(right) > MAX_PRODUCT_TERMS:
-        raise InputError("a formula has too many terms when multiplied out; simplify it, or give values")
-    return left * right
 
 
 class Ratio:
     """A rational function in lowest terms. It combines with others of its field, and with whole numbers."""
+
+    # Pairs of terms in one product of polynomials. It bounds the time and memory that a user's formula can take.
+    most_terms = 2_000_000
 
     def __init__(self, top: fmpq_mpoly, bottom: fmpq_mpoly) -> None:
         if bottom == 0:
             raise InputError("a formula divides by zero; correct the denominator")
         common = top.gcd(bottom) * bottom.leading_coefficient()
         self.top, self.bottom = top / common, bottom / common
+
+    @classmethod
+    def times(cls, left: fmpq_mpoly, right: fmpq_mpoly) -> fmpq_mpoly:
+        if len(left) * len(right) > cls.most_terms:
+            raise InputError("a formula has too many terms when multiplied out; simplify it, or give values")
+        return left * right
 
     def _parts(self, other: "Ratio | fmpq | int") -> tuple[fmpq_mpoly, fmpq_mpoly]:
         return (other.top, other.bottom) if isinstance(other, Ratio) else (self.bottom**0 * other, self.bottom**0)
@@ -43,15 +43,15 @@ class Ratio:
         top, bottom = self._parts(other)
         common = self.bottom.gcd(bottom)
         theirs, ours = bottom / common, self.bottom / common
-        return Ratio(_times(self.top, theirs) + _times(top, ours), _times(self.bottom, theirs))
+        return type(self)(self.times(self.top, theirs) + self.times(top, ours), self.times(self.bottom, theirs))
 
     def __mul__(self, other: "Ratio | fmpq | int") -> "Ratio":
         top, bottom = self._parts(other)
-        return Ratio(_times(self.top, top), _times(self.bottom, bottom))
+        return type(self)(self.times(self.top, top), self.times(self.bottom, bottom))
 
     def __truediv__(self, other: "Ratio | fmpq | int") -> "Ratio":
         top, bottom = self._parts(other)
-        return Ratio(_times(self.top, bottom), _times(self.bottom, top))
+        return type(self)(self.times(self.top, bottom), self.times(self.bottom, top))
 
     def __neg__(self) -> "Ratio":
         return self * -1
@@ -65,15 +65,15 @@ class Ratio:
 class Field:
     """Rational functions of the given atoms."""
 
-    def __init__(self, atoms: Iterable[sp.Expr]) -> None:
+    def __init__(self, atoms: Iterable[sp.Expr], kind: type[Ratio] = Ratio) -> None:
         self.atoms = sorted(atoms, key=sp.default_sort_key)
         context = fmpq_mpoly_ctx.get(("x", max(len(self.atoms), 1)))
         self.variables = dict(zip(self.atoms, context.gens()))
-        self.zero, self.one = (Ratio(context.constant(x), context.constant(1)) for x in (0, 1))
+        self.zero, self.one = (kind(context.constant(x), context.constant(1)) for x in (0, 1))
 
     def __call__(self, expression: sp.Expr) -> Ratio:
         if expression in self.variables:
-            return Ratio(self.variables[expression], self.one.bottom)
+            return type(self.one)(self.variables[expression], self.one.bottom)
         if expression.is_Rational:
             return self.one * fmpq(int(expression.p), int(expression.q))
         if expression.is_Add:
@@ -114,17 +114,17 @@ class Field:
 
 def count_terms(expression: sp.Expr) -> int:
     """In the numerator and denominator, multiplied out."""
-    value = Field(_atoms(expression))(expression)
+    value = Field(atoms_of(expression))(expression)
     return len(value.top) + len(value.bottom)
 
 
 def common_factor(expressions: Sequence[sp.Expr]) -> tuple[sp.Expr, list[sp.Expr]]:
     """The greatest common factor, and what is left of each: polynomials with whole coefficients. All are factorised."""
-    field = Field(set().union(*map(_atoms, expressions)))
+    field = Field(set().union(*map(atoms_of, expressions)))
     values = [field(expression) for expression in expressions]
     top, bottom = field.zero.top, field.one.bottom
     for value in values:
-        top, bottom = top.gcd(value.top), _times(bottom, value.bottom / bottom.gcd(value.bottom))
+        top, bottom = top.gcd(value.top), Ratio.times(bottom, value.bottom / bottom.gcd(value.bottom))
     common = Ratio(top, bottom)
     rests = [value / common for value in values]
     numbers = [number for rest in rests for number in (rest.top / rest.bottom).coeffs()]
@@ -133,9 +133,9 @@ def common_factor(expressions: Sequence[sp.Expr]) -> tuple[sp.Expr, list[sp.Expr
 
 
 def is_zero(expression: sp.Expr) -> bool:
-    return not Field(_atoms(expression))(expression)
+    return not Field(atoms_of(expression))(expression)
 
 
 def factor(expression: sp.Expr, names: Mapping[sp.Expr, sp.Expr] | None = None) -> sp.Expr:
-    field = Field(_atoms(expression))
+    field = Field(atoms_of(expression))
     return field.factored(field(expression), names)

@@ -1,6 +1,7 @@
 """The symbols that every stage shares, and the forms in which expressions are compared and shown."""
 
 import operator
+import re
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from functools import cache, lru_cache, partial
@@ -8,8 +9,9 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from derive.errors import InputError
+from derive.errors import InputError, UnknownNameError
 from derive.rational import count_terms, factor, is_zero
+from derive.spelling import is_plain_name
 from derive.syntax import MAX_DEGREE, SMOOTH_FUNCTIONS, Node, parse, quoted
 
 Formula: TypeAlias = str | int | float | Fraction | sp.Expr
@@ -142,6 +144,17 @@ def _called(name: str, arguments: list[sp.Expr], functions: Functions) -> sp.Exp
 def read_formula(text: str, names: Names, functions: Functions | None = None) -> sp.Expr:
     expression = formula_expression(parse(text, names, functions or ()), names, functions)
     return checked_formula(expression, text)
+
+
+def read_with_symbols(text: str, names: Names) -> sp.Expr:
+    """Any other plain name becomes a symbol; but a word before a bracket, such as gamma, is an unknown function."""
+    try:
+        return read_formula(text, names)
+    except UnknownNameError as error:
+        is_called = len(error.name.rstrip("0123456789_")) > 1 and re.search(rf"{re.escape(error.name)}\s*\(", text)
+        if is_called or error.name in names or not is_plain_name(error.name):
+            raise
+        return read_with_symbols(text, {**names, error.name: sp.Symbol(error.name)})
 
 
 def checked_formula(expression: sp.Expr, text: str) -> sp.Expr:

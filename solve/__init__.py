@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from solve.results.distribution import distribution
     from solve.results.profile import scan
     from solve.results.result import Result
+    from solve.series.series import expand
     from solve.sweeps.runner import sweep
     from solve.verification.verdicts import verify
 
@@ -31,6 +32,7 @@ __all__ = [
     "UnscaledRatesWarning",
     "__version__",
     "distribution",
+    "expand",
     "expectation",
     "generate",
     "identity",
@@ -53,6 +55,7 @@ __getattr__ = _lazy_exports(
         "Quantity": "derive.quantity",
         "Result": "solve.results.result",
         "distribution": "solve.results.distribution",
+        "expand": "solve.series.series",
         "generate": "solve.generation.module",
         "load": "solve.loading",
         "scan": "solve.results.profile",

@@ -1,6 +1,7 @@
 """Saved results, read back."""
 
 import json
+from typing import TYPE_CHECKING
 
 from derive.errors import CoalbgError, InputError
 from derive.names import suggests_keywords
@@ -14,9 +15,12 @@ from solve.results.distribution import Distribution, distribution_from
 from solve.results.profile import Profile, Profiles, profile_from
 from solve.results.result import Result
 
+if TYPE_CHECKING:
+    from solve.series.series import Series
+
 
 @suggests_keywords
-def load(path: FilePath) -> Result | Distribution | Profile | Profiles | FiniteResult:
+def load(path: FilePath) -> "Result | Distribution | Profile | Profiles | FiniteResult | Series":
     """What was saved with `save`, or by a command as JSON.
 
     Args:
@@ -31,6 +35,10 @@ def load(path: FilePath) -> Result | Distribution | Profile | Profiles | FiniteR
     try:
         data = json.loads(text)
         check_version(data, path, RESULT_FORMAT)
+        if "coefficients" in data:
+            from solve.series.series import series_from
+
+            return series_from(data)
         if "model" in data:
             return finite_from(data)
         if "profiles" in data:

@@ -18,6 +18,7 @@ from solve.cli import command
 from solve.finite.chains import FiniteResult
 from solve.results.distribution import Distribution
 from solve.results.profile import Profile
+from solve.series.series import Series
 from tests.helpers import EXAMPLES, ROOT
 
 EXPORTED = {name: getattr(package, name) for package in (solve, derive) for name in package.__all__}
@@ -44,7 +45,7 @@ def test_python_examples(page):
 def public_callables():
     """Every exported function and class, and every documented method that takes an argument."""
     found = [x for x in EXPORTED.values() if callable(x) and not (inspect.isclass(x) and issubclass(x, Exception))]
-    classes = [*filter(inspect.isclass, found), Distribution, Profile, FiniteResult]
+    classes = [*filter(inspect.isclass, found), Distribution, Profile, FiniteResult, Series]
     named = set(re.findall(r"[`.]([a-z]\w*)[`(]", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")))
     methods = [getattr(kind, name) for kind in classes for name in vars(kind) if name in named]
     found += [x for x in methods if callable(x) and set(inspect.signature(x).parameters) - {"self"}]

@@ -1,4 +1,4 @@
-"""Checks a claimed generator, equation, exponent, series or boundary condition against a derivation."""
+"""Checks a claimed generator, equation, exponent, series, boundary condition or expansion against a derivation."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -12,6 +12,7 @@ from derive.analysis.equations import Equations, state_name
 from derive.analysis.faces import end_value, face_of, written_exponents
 from derive.analysis.frobenius import MAX_SYMBOLIC_ORDER, EndSeries
 from derive.checks.compare import Pairs, compared, linear_terms, paired
+from derive.checks.expansions import ClaimedExpansion
 from derive.checks.reading import split_outside_brackets
 from derive.checks.verdict import Verdict
 from derive.checks.vocabulary import Vocabulary
@@ -25,7 +26,7 @@ from derive.quantity import EXTERNAL_BRANCH, SFS
 from derive.symbols import Formula, fitnesses, lineage_counts, p, substitute
 from derive.syntax import quoted
 
-KINDS = ("generator", "equation", "evolution", "exponents", "series", "boundary")
+KINDS = ("generator", "equation", "evolution", "exponents", "series", "boundary", "expansion")
 Claimed: TypeAlias = Formula | sp.Eq | Sequence[Formula]
 # Enough to show how states are named, in a message of one line.
 _STATES_SUGGESTED = 6
@@ -44,6 +45,7 @@ class _Claim:
     given_end: int | None
     order: int | None
     values: Mapping[str, Formula]
+    limit: str | None
 
     @property
     def m(self) -> int:
@@ -172,6 +174,12 @@ class _Claim:
         }
         return self.verdict(pairs, series.written(state))
 
+    def expansion(self) -> Verdict:
+        derivation = self.derivation
+        sample = None if self.given_state is None else self.state(derivation.equations).counts
+        claim = ClaimedExpansion(derivation, self.limit, self.values)
+        return claim.verdict(self.identifier, self.formula, self.order, sample)
+
     def boundary(self) -> Verdict:
         """It holds if every admissible solution satisfies it."""
         if self.m > 2:
@@ -213,6 +221,7 @@ def check(
     order: int | None = None,
     values: Mapping[str, Formula] | None = None,
     id: str = "claim",
+    limit: str | None = None,
 ) -> Verdict:
     """Is this formula right?
 
@@ -224,14 +233,17 @@ def check(
             "series": that of a `state` at an `end`.
             "boundary": a relation between values and slopes at one end. With more than two backgrounds, the
             condition of a `state` on the face `end`, up to a common factor.
+            "expansion": the stationary average, for a random sample or a `state`, in powers of `epsilon`. For the
+            spectrum it is a list, by class.
         formula: Text or SymPy, in the names that the derivation prints. Exponents may come as a list.
         derivation: What to hold it against; by default the paper's identity of a pair.
         state: The lineages in each background, as in (1, 1) or "1,1", or the state's printed name, as in "PQ".
         end: The value of p there, 0 or 1. With more backgrounds, the one that vanishes, numbered from 0.
-        order: For a generator, the power of 1/N. For a series, the highest power compared; by default the highest
-            that is written.
+        order: For a generator, the power of 1/N. For a series or an expansion, the highest power compared; by
+            default the highest that is written.
         values: Numbers for parameters, and formulas for fitnesses, by name.
         id: A name for the verdict to carry.
+        limit: For an expansion: "weak", "strong" or "loose", as in `expand`.
 
     Returns:
         A verdict, true if the claim holds. One that fails has the derived formula as its `correction`.
@@ -248,5 +260,5 @@ def check(
     derivation = derivation or Derivation()
     if derivation.quantity == SFS.name and _MARKED_NAME.search(f"{state} {formula} {values}"):
         derivation = Derivation(derivation.events, quantity=EXTERNAL_BRANCH, n=derivation.n)
-    claim = _Claim(derivation, id, formula, state, end, order, values or {})
+    claim = _Claim(derivation, id, formula, state, end, order, values or {}, limit)
     return getattr(claim, kind)()

@@ -1,7 +1,9 @@
 """The order in which factors and terms are written. It follows the paper, and never changes a value."""
 
 import re
+import sys
 from collections.abc import Collection
+from functools import lru_cache
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -17,8 +19,11 @@ _KIND_BY_NAME = {
     r"n\d": COUNT,
     r"p\d?|q": FREQUENCY,
 }
+# Printing a longer bracket only to sort it would take most of the time that showing it does.
+_MOST_TERMS_PRINTED = 100
 
 
+@lru_cache(maxsize=1024)
 def kind(base: sp.Expr) -> int:
     if base.is_Rational:
         return NUMBER
@@ -38,7 +43,9 @@ def holds_only(expression: sp.Expr, wanted: int) -> bool:
 
 def factor_key(base: sp.Expr) -> tuple[int, int, str]:
     """Shorter brackets come first."""
-    text = str(base)
+    if base.is_Add and len(base.args) > _MOST_TERMS_PRINTED:
+        return BRACKET, sys.maxsize // 2 + len(base.args), ""
+    text = base.name if type(base) is sp.Symbol else str(base)
     return kind(base), len(text) if base.is_Add else 0, text
 
 

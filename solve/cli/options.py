@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from derive.errors import InputError
+from derive.quantity import Quantity
 from derive.syntax import quoted
 
 if TYPE_CHECKING:
@@ -69,6 +70,10 @@ statistic_option = _number(
     meaning="Any of mean (the default), variance, moment_K, folded, diversity, segregating_sites and tajimas_d.",
     form="LIST",
 )
+rate_options = together(
+    click.option("--reward", metavar="FORMULA", help="What accrues in each unit of time, in n, n1, n2, ..."),
+    click.option("--killing", metavar="FORMULA", help="A rate of killing: nu times a formula in n, n1, n2, ..."),
+)
 output_option = click.option("--output", metavar="FILE", help="A file, a pipe, or - for standard output.")
 
 
@@ -92,9 +97,9 @@ def format_option(*layouts: str) -> Decorator:
     )
 
 
-_plot_option = click.option("--plot", metavar="FILE", help="Also draw it: .png, .pdf or .svg.")
-report_options = together(format_option(*REPORT_FORMATS), output_option, _plot_option)
-spectrum_report_options = together(format_option(*REPORT_FORMATS, "fs"), output_option, _plot_option)
+plot_option = click.option("--plot", metavar="FILE", help="Also draw it: .png, .pdf or .svg.")
+report_options = together(format_option(*REPORT_FORMATS), output_option, plot_option)
+spectrum_report_options = together(format_option(*REPORT_FORMATS, "fs"), output_option, plot_option)
 
 
 def listed(text: str | None) -> list[str] | None:
@@ -124,12 +129,26 @@ def model_from(options: "Options") -> "Model":
     return Model(**given) if path is None else Model.from_file(path, **given)
 
 
-def model_for(options: "Options", asked: "Options") -> "Model":
-    """Unless what is `asked` of it is too large, which is seen before anything is derived."""
+def options_with_file(options: "Options") -> "dict[str, Plain]":
+    """Those of the model file, if there is one, overridden by the others."""
     from solve.models.files import model_options
     from solve.models.options import merged_options
-    from solve.results.request import check_size_first
 
     path, given = options.get("model_file"), given_options(options)
-    check_size_first(given if path is None else merged_options(model_options(path), given), asked)
+    return given if path is None else merged_options(model_options(path), given)
+
+
+def chosen_quantity(name: str | None, reward: str | None, killing: str | None) -> Quantity | str:
+    if reward is not None or killing is not None:
+        return Quantity(name or "expectation", reward=reward, killing=killing)
+    if name is None:
+        raise InputError("no quantity was given; name one of the model's, or give --reward or --killing")
+    return name
+
+
+def model_for(options: "Options", asked: "Options") -> "Model":
+    """Unless what is `asked` of it is too large, which is seen before anything is derived."""
+    from solve.results.request import check_size_first
+
+    check_size_first(options_with_file(options), asked)
     return model_from(options)

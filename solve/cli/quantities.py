@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import click
 
-from derive.errors import InputError
 from derive.quantity import Quantity
 from solve.cli import options as shared
 from solve.cli.output import check_destinations, chosen_format, emit
@@ -158,8 +157,7 @@ def length(**options: "Plain") -> None:
 
 @click.command()
 @click.argument("quantity", required=False)
-@click.option("--reward", metavar="FORMULA", help="What accrues in each unit of time, in n, n1, n2, ...")
-@click.option("--killing", metavar="FORMULA", help="A rate of killing: nu times a formula in n, n1, n2, ...")
+@shared.rate_options
 @_common
 @shared.nu_option
 @_spread
@@ -170,12 +168,7 @@ def expectation(quantity: str | None, reward: str | None, killing: str | None, *
     Example:
       coalbg expectation --reward "n == 2" --n 4 --mu 0.05 --balancing 16,1/2
     """
-    if reward is not None or killing is not None:
-        _time_report(Quantity(quantity or "expectation", reward=reward, killing=killing), options)
-    elif quantity is not None:
-        _time_report(quantity, options)
-    else:
-        raise InputError("no quantity was given; name one of the model's, or give --reward or --killing")
+    _time_report(shared.chosen_quantity(quantity, reward, killing), options)
 
 
 @click.command()

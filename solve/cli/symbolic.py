@@ -29,6 +29,7 @@ _STAGES = (
     "adjoint",
     "code",
 )
+_SERIES_FORMATS = ("text", "json", "latex", "csv", "tsv")
 # Any of these may be given without the rest of a model.
 _PARTIAL = {"backgrounds", "events", "mu", "mu1", "mu2", "s", "r", "nu", "parameters"}
 
@@ -182,4 +183,53 @@ def generate(quantity: str, n: int, plain: bool, layout: str | None, output: str
     emit(module.generate(quantity, n=n, language=language, plain=plain, **given), output)
 
 
-COMMANDS = (derive, verify, generate)
+@click.command()
+@click.argument("quantity", required=False)
+@click.option("--limit", required=True, type=click.Choice(["weak", "strong", "loose"]), help="What is small.")
+@click.option("--order", required=True, metavar="K", help="The highest power of epsilon.")
+@shared.rate_options
+@shared.model_options
+@shared.r_option
+@shared.nu_option
+@shared.n_option
+@click.option("--state", help="The sample's types, as in PQ or 1,1.  [default: random]")
+@click.option("--by-types", is_flag=True, help="Also the series for each sample of given types.")
+@shared.digits_option(12)
+@shared.format_option(*_SERIES_FORMATS)
+@shared.output_option
+@shared.plot_option
+def expand(by_types: bool, layout: str | None, output: str | None, plot: str | None, **options: "Plain") -> None:
+    """An exact series in epsilon: weak has epsilon*s for s, strong has s/epsilon, and loose has r = 1/epsilon.
+
+    Parameters without a value stay symbols.
+
+    \b
+    Example:
+      coalbg expand tmrca --limit weak --order 2 --mu 1/2 --s "s0*(1/2 - p)"
+    """
+    from derive.lineages import compositions
+    from derive.markup import latex_document
+    from solve.models.options import background_names
+    from solve.series import series as module
+
+    check_destinations(output, plot, inputs=(options["model_file"],))
+    layout = chosen_format(layout, output, *_SERIES_FORMATS)
+    quantity = shared.chosen_quantity(*(options.pop(key) for key in ("quantity", "reward", "killing")))
+    asked = {key: options.pop(key) for key in ("limit", "order", "n", "state", "digits")}
+    given = shared.options_with_file(options)
+    series = module.expand(quantity, **asked, **given)
+    states = compositions(series.n, len(background_names(given))) if by_types else ()
+    others = [series.given(state) for state in states]
+    if layout == "latex":
+        emit(latex_document("\n".join(x.latex() for x in (series, *others))) + "\n", output)
+    elif layout == "text":
+        emit("\n\n".join(map(str, (series, *others))) + "\n", output)
+    else:
+        emit(module.report_for(series, others).render(layout), output)
+    if plot is not None:
+        from solve.reports.figures import new_figure, save_figure
+
+        save_figure(series.plot(new_figure()), plot)
+
+
+COMMANDS = (derive, expand, verify, generate)

@@ -52,14 +52,18 @@ class Specification(NamedTuple):
 
     @property
     def units(self) -> str:
-        if self.size is None:
-            return "scaled: mu, s and r are 2N x, and nu is N x, the rates per generation; times in N generations"
-        return f"rates per Wright-Fisher generation, times in generations, for diploid N = {exact_text(self.size)}"
+        return units_for(self.size)
 
     def neutral_rate(self, nu: Number | None) -> Fraction:
         if nu is None:
             raise InputError("the neutral mutation rate is missing; give nu, such as 0.1")
         return read_rate("nu", nu, self.time_unit)
+
+
+def units_for(size: Fraction | None) -> str:
+    if size is None:
+        return "scaled: mu, s and r are 2N x, and nu is N x, the rates per generation; times in N generations"
+    return f"rates per Wright-Fisher generation, times in generations, for diploid N = {exact_text(size)}"
 
 
 def plain_value(value: object) -> Plain:
@@ -91,16 +95,16 @@ def plain_option(name: str, value: object) -> Plain:
 def specification(options: Options, kernel_for: Callable[[int, Plain], Kernel]) -> Specification:
     """`options` hold plain values. `kernel_for(m, events)` supplies the generated code."""
     options = as_backgrounds(options)
-    backgrounds, size, events = background_names(options), _population_size(options), options.get("events", "paper")
+    backgrounds, size, events = background_names(options), population_size_in(options), options.get("events", "paper")
     m, scale = len(backgrounds), 2 * size if size else Fraction(1)
     rates = {"r": read_rate("r", options.get("r", 0), scale)}
     # Events of one's own may have other mutation than the paper's.
     own_mutation = not isinstance(events, str) and not mutation_names(m) & kernel_for(m, events).IN_EVENTS
     if not own_mutation or options.keys() & set(_MUTATION):
-        rates |= read_mutation(m, _mutation_rates(options, m), scale)
+        rates |= read_mutation(m, mutation_rates_in(options, m), scale)
     read_rate("nu", options.get("nu", 0), size or 1)
 
-    names = _frequency_names(backgrounds)
+    names = frequency_names_of(backgrounds)
     named = _named_values(options.get("parameters", {}), reserved={*mutation_names(m), *names, *_RESERVED})
     names |= {name: number_node(value) for name, value in named.items()}
     selection = read_selection(options, backgrounds)
@@ -122,7 +126,7 @@ def specification(options: Options, kernel_for: Callable[[int, Plain], Kernel]) 
     return Specification(backgrounds, size, diffusion, fitness, selection.words, quantities, events)
 
 
-def _population_size(options: Options) -> Fraction | None:
+def population_size_in(options: Options) -> Fraction | None:
     if "population_size" not in options:
         return None
     size = read_number("the population size", options["population_size"])
@@ -131,7 +135,7 @@ def _population_size(options: Options) -> Fraction | None:
     return size
 
 
-def _frequency_names(backgrounds: tuple[str, ...]) -> dict[str, Node]:
+def frequency_names_of(backgrounds: tuple[str, ...]) -> dict[str, Node]:
     """p1, p2, ..., and each by its background, as in p_A."""
     names = frequency_names(len(backgrounds))
     own = {normal_name(f"p_{name}"): names[f"p{i + 1}"] for i, name in enumerate(backgrounds)}
@@ -204,7 +208,7 @@ def background_names(options: Options) -> tuple[str, ...]:
     return tuple(unicodedata.normalize("NFC", name) for name in names)
 
 
-def _mutation_rates(options: Options, m: int) -> dict[tuple[int, int], tuple[str, Plain]]:
+def mutation_rates_in(options: Options, m: int) -> dict[tuple[int, int], tuple[str, Plain]]:
     pairs = [(pair[0], pair[1]) for pair in permutations(range(m), 2)]
     if "mutation" in options:
         if extra := options.keys() & {"mu", "mu1", "mu2"}:

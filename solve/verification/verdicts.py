@@ -17,7 +17,7 @@ from solve.models.files import EVENT_KEYS, check_version, events_from_table
 from solve.models.options import quantity_from
 from solve.verification.layouts import CLAIMS_FORMAT, LAYOUTS, summary
 
-_CLAIM_KEYS = ("id", "statement", "kind", "formula", "state", "end", "order", "values")
+_CLAIM_KEYS = ("id", "statement", "kind", "formula", "state", "end", "order", "values", "limit")
 
 
 class Verdicts(Sequence[Verdict]):

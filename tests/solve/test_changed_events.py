@@ -141,8 +141,8 @@ def test_three_backgrounds_with_a_variance_that_depends_on_the_frequency():
     three = Model(**options, events=more_drift("c*p1*(1 - p1)", 3))
     two = Model(mu1=3, mu2="1.5", r="0.3", events=more_drift("c*p*q"), parameters={"c": 2})
     assert_digits(tmrca(three, digits=8).given(2, 0, 0), tmrca(two).given(2, 0), 8)
-    with pytest.raises(InputError, match="not reversible"):
-        tmrca(three, digits=4).mean("0.2:0.3:0.5")
+    with pytest.raises(InputError, match="reversible"):
+        tmrca(three, digits=4).mean("0:0.5:0.5")
 
 
 @pytest.mark.slow

@@ -33,8 +33,9 @@ def test_generated_solvers_match_the_library(tmp_path, quantity, m, n, options, 
         x.id
         for node in ast.parse(source).body
         if isinstance(node, ast.Assign)
-        for x in ast.walk(node)
-        if isinstance(x, ast.Name) and isinstance(x.ctx, ast.Store)
+        for target in node.targets
+        for x in ast.walk(target)
+        if isinstance(x, ast.Name)
     ]
     assert [name for name, count in Counter(tops).items() if count > 1] == []
     lint = subprocess.run([sys.executable, "-m", "ruff", "check", "--isolated", path], capture_output=True, text=True)

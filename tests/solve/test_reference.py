@@ -9,7 +9,7 @@ import pytest
 
 from tests.helpers import REFERENCE
 
-RUNS = [(name, "direct") for name in REFERENCE] + [
+RUNS = [(name, "direct") for name, x in REFERENCE.items() if x["group"] != "series"] + [
     (name, "iteration") for name, x in REFERENCE.items() if x["group"] == "pair"
 ]
 

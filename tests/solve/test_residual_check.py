@@ -11,7 +11,8 @@ from derive.kernel import compiled
 from solve import Model, distribution, generate, identity, sfs, tmrca
 from solve.engines.fixed import FixedLevel
 from solve.engines.interval import adjoint, collocation, curves, ends
-from solve.engines.simplex import moments, triangle
+from solve.engines.simplex import moments
+from solve.engines.triangle import engine as triangle
 from solve.models import model as models
 from tests.helpers import ASYMMETRIC
 from tests.solve.test_generation import run_alone

@@ -1,0 +1,1 @@
+"""Series for stationary averages, in weak selection, strong selection and loose linkage."""
