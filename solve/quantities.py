@@ -20,6 +20,7 @@ def expectation(
     digits: int | None = None,
     method: str = "direct",
     fixed_frequency: Numbers | None = None,
+    prove: bool = False,
 ) -> Result:
     """Any quantity, by its definition or its name.
 
@@ -31,13 +32,14 @@ def expectation(
         digits: The correct significant digits. By default 12, and on the triangle as many as a value can have.
         method: "direct", "iteration" or "reference": see `identity`.
         fixed_frequency: Holds the frequency here, which gives the classical structured coalescent.
+        prove: Whether the digits are to be proved, and not estimated. See `Result.enclosure`.
 
     Example:
         >>> in_p = Quantity("length_in_P", reward="n_P")
         >>> round(float(expectation(in_p, Model(mu1="0.3", mu2="0.1"), n=2).average), 9)
         1.0
     """
-    request = Request.checked(quantity, model, n, digits, nu, method, fixed_frequency)
+    request = Request.checked(quantity, model, n, digits, nu, method, fixed_frequency, prove)
     return Result(Values(request, statistic_for(request)))
 
 
@@ -50,6 +52,7 @@ def identity(
     digits: int | None = None,
     method: str = "direct",
     fixed_frequency: Numbers | None = None,
+    prove: bool = False,
 ) -> Result:
     """The probability that n genes are all identical at the neutral locus.
 
@@ -61,13 +64,16 @@ def identity(
         method: "direct" solves for the limit of the paper's iteration at once, and "iteration" runs it on the same
             grid. "reference" runs it in mpmath alone, slowly and apart from the other two.
         fixed_frequency: Holds the frequency here, which gives the classical structured coalescent.
+        prove: Whether the digits are to be proved, and not estimated. See `Result.enclosure`.
 
     Example:
         >>> f = identity(Model(mu="0.05", s="16*(1/2 - p)"), nu="0.1")
         >>> round(float(f["PQ"]("1/2")), 9), round(float(f.average), 9)
         (0.284920043, 0.610953873)
     """
-    return expectation("identity", model, n, nu=nu, digits=digits, method=method, fixed_frequency=fixed_frequency)
+    return expectation(
+        "identity", model, n, nu=nu, digits=digits, method=method, fixed_frequency=fixed_frequency, prove=prove
+    )
 
 
 @suggests_keywords
@@ -78,6 +84,7 @@ def tmrca(
     digits: int | None = None,
     method: str = "direct",
     fixed_frequency: Numbers | None = None,
+    prove: bool = False,
 ) -> Result:
     """The mean time to the most recent common ancestor of n genes.
 
@@ -87,12 +94,13 @@ def tmrca(
         digits: The correct significant digits. By default 12, and on the triangle as many as a value can have.
         method: "direct", "iteration" or "reference": see `identity`.
         fixed_frequency: Holds the frequency here, which gives the classical structured coalescent.
+        prove: Whether the digits are to be proved, and not estimated. See `Result.enclosure`.
 
     Example:
         >>> float(tmrca(Model(mu="0.05"), fixed_frequency="1/2").given("PQ"))
         22.0
     """
-    return expectation("tmrca", model, n, digits=digits, method=method, fixed_frequency=fixed_frequency)
+    return expectation("tmrca", model, n, digits=digits, method=method, fixed_frequency=fixed_frequency, prove=prove)
 
 
 @suggests_keywords
@@ -103,6 +111,7 @@ def length(
     digits: int | None = None,
     method: str = "direct",
     fixed_frequency: Numbers | None = None,
+    prove: bool = False,
 ) -> Result:
     """The mean total branch length of the genealogy of n genes.
 
@@ -112,12 +121,13 @@ def length(
         digits: The correct significant digits. By default 12, and on the triangle as many as a value can have.
         method: "direct", "iteration" or "reference": see `identity`.
         fixed_frequency: Holds the frequency here, which gives the classical structured coalescent.
+        prove: Whether the digits are to be proved, and not estimated. See `Result.enclosure`.
 
     Example:
         >>> float(length(Model(mu="0.05"), n=3).average)
         6.0
     """
-    return expectation("length", model, n, digits=digits, method=method, fixed_frequency=fixed_frequency)
+    return expectation("length", model, n, digits=digits, method=method, fixed_frequency=fixed_frequency, prove=prove)
 
 
 @suggests_keywords

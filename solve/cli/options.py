@@ -65,6 +65,7 @@ n_option = click.option("--n", default="2", show_default=True, metavar="N", help
 at_option = _number("--at", meaning="Frequencies, as in 0,0.25,1/2 or 0.1:0.3:0.6; or 'none'.", form="LIST")
 fixed_option = _number("--fixed-frequency", meaning="Hold the frequency here: the structured coalescent.", form="P")
 method_option = click.option("--method", type=METHOD, default="direct", help=METHOD_HELP)
+prove_option = click.option("--prove", is_flag=True, help="Prove the digits, and give enclosures; or else exit 1.")
 statistic_option = _number(
     "--statistic",
     meaning="Any of mean (the default), variance, moment_K, folded, diversity, segregating_sites and tajimas_d.",

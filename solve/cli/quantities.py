@@ -57,7 +57,7 @@ def _report(
     destination = Destination(options, *["fs"] * (quantity == "sfs"))
     at, by_types, panel_text = shared.listed(options.pop("at")), options.pop("by_types"), options.pop("panel", None)
     asked: dict[str, Plain] = {
-        key: options.pop(key) for key in ("n", "digits", "method", "fixed_frequency") if key in options
+        key: options.pop(key) for key in ("n", "digits", "method", "fixed_frequency", "prove") if key in options
     }
     result = expectation(quantity, shared.model_for(options, asked), **asked)
     values, others = values_of(result), list(map(values_of, further(result)))
@@ -103,6 +103,7 @@ _spread = shared.together(
         help="Also the moments up to this order.",
     ),
     shared.method_option,
+    shared.prove_option,
 )
 
 
@@ -119,6 +120,7 @@ def _time_report(quantity: Quantity | str, options: "dict[str, Plain]") -> None:
 @_common
 @shared.nu_option
 @shared.method_option
+@shared.prove_option
 def identity(**options: "Plain") -> None:
     """The probability that the sample is identical at the neutral locus.
 

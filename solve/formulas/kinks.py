@@ -5,7 +5,7 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
-from flint import acb, arb
+from flint import acb, arb, arb_series
 
 from derive.errors import InputError
 from derive.syntax import Node, number_node
@@ -183,3 +183,37 @@ def analytic_pieces(formula: Node) -> tuple[Piece, ...]:
     if len(pieces) > MAX_PIECES:
         raise InputError(f"s needs more than {MAX_PIECES} smooth pieces; simplify it")
     return pieces
+
+
+def _guards(formula: Node) -> Iterator[Node]:
+    """The formulas whose signs choose between its cases."""
+    op, args = formula
+    if op == "abs":
+        yield args[0]
+    elif op in ("min", "max", "less", "at_most"):
+        yield Node("sub", args)
+    for operand in args:
+        if isinstance(operand, Node):
+            yield from _guards(operand)
+
+
+def _has_simple_zeros(piece: Piece) -> bool:
+    """Whether it is monotone wherever its sign is open. The roots of a polynomial are all found in any case."""
+    try:
+        polynomial_in_p(piece.formula)
+    except NotPolynomial:
+        with flint_precision(_SIGN_BITS, 2):
+            edges = [piece.left, *(x for box in sorted(_signed_boxes(piece)) for x in box[:2]), piece.right]
+            gaps = (arb_series([ball(a).union(ball(b)), 1], prec=2) for a, b in zip(edges[::2], edges[1::2]) if a < b)
+            return all(abs(ball_value(piece.formula, p)[1]) > 0 for p in gaps)
+    return True
+
+
+def has_certain_kinks(formula: Node) -> bool:
+    """Whether `analytic_pieces` can have missed no kink, as it might two that lie closer than its narrowest box."""
+    try:
+        with flint_precision(_KINK_BITS + WORD_BITS):
+            pieces = [x for guard in _guards(formula) for x in _branches(guard, Fraction(0), Fraction(1))]
+        return all(map(_has_simple_zeros, pieces))
+    except InputError:
+        return False

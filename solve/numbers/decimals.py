@@ -7,7 +7,7 @@ import mpmath
 from flint import arb
 from mpmath.libmp import from_man_exp
 
-from solve.numbers.arithmetic import BITS_PER_DIGIT, BOUND_BITS, Array, flint_precision
+from solve.numbers.arithmetic import BITS_PER_DIGIT, BOUND_BITS, Array, flint_precision, midpoint
 
 # No error estimate claims more digits than these beyond the request, so no more are kept.
 _KEPT_DIGITS = 3
@@ -65,6 +65,21 @@ def bound_text(bound: arb) -> str:
     """Two digits, rounded up."""
     with flint_precision(BOUND_BITS):
         return "0" if bound.is_zero() else format(_as_decimal(bound.abs_upper(), 2, decimal.ROUND_UP), ".1e")
+
+
+def bounds_of(value: arb) -> tuple[arb, arb]:
+    """Exact numbers on either side of a ball."""
+    with flint_precision(value.bits() + BOUND_BITS):
+        return value.lower(), value.upper()
+
+
+def enclosure_text(value: arb, digits: int) -> list[str]:
+    """The bounds, rounded outward to a few digits more."""
+    texts = []
+    for bound, rounding in zip(map(midpoint, bounds_of(value)), (decimal.ROUND_FLOOR, decimal.ROUND_CEILING)):
+        context = decimal.Context(digits + _KEPT_DIGITS, rounding, decimal.MIN_EMIN, decimal.MAX_EMAX)
+        texts.append(format(context.divide(bound.numerator, bound.denominator), "g"))
+    return texts
 
 
 def exact_text(value: Fraction) -> str:

@@ -6,6 +6,7 @@ from fractions import Fraction
 from derive.errors import InputError
 from derive.quantity import QUANTITIES, Quantity, find_quantity
 from derive.syntax import quoted
+from solve.control.proved import check_provable
 from solve.control.reference import check_reference
 from solve.control.sizes import DEFAULT_DIGITS, MAX_DIGITS, check_sample_size, checked_problem, largest_sample
 from solve.engines.diffusion import Point
@@ -35,6 +36,7 @@ class Request:
     fixed: Point | None
     own: Quantity | None = None
     may_settle: bool = False
+    prove: bool = False
 
     @classmethod
     def checked(
@@ -46,6 +48,7 @@ class Request:
         nu: Number | None,
         method: str,
         fixed_frequency: Numbers | None,
+        prove: bool = False,
     ) -> "Request":
         if not isinstance(model, Model):
             raise InputError(f"{quoted(model)} is not a model; pass a solve.Model")
@@ -69,6 +72,7 @@ class Request:
             fixed,
             None if quantity.name in QUANTITIES else quantity,
             digits is None and m == 3 and fixed is None,
+            bool(prove),
         )
         request.problem(1)
         return request
@@ -90,6 +94,8 @@ class Request:
         problem = checked_problem(self.definition, self.m, self.n, nu, orders, self.digits, self.fixed is not None)
         if self.method == "reference":
             check_reference(problem, self.m, self.digits, self.fixed is not None)
+        if self.prove:
+            check_provable(problem, self.m, self.digits, self.method == "direct" and self.fixed is None)
         return problem
 
     def parameters(self) -> dict[str, Plain]:
@@ -101,16 +107,18 @@ class Request:
             asked["nu"] = self.nu
         if self.fixed is not None:
             asked["fixed_frequency"] = ":".join(map(exact_text, self.fixed[: 1 if self.m == 2 else None]))
+        if self.prove:
+            asked["prove"] = True
         return self.model.parameters | asked
 
     @classmethod
     def from_parameters(cls, quantity: str, parameters: dict[str, Plain]) -> "Request":
         options = dict(parameters)
         n, digits, method = options.pop("n"), options.pop("digits"), options.pop("method")
-        fixed = options.pop("fixed_frequency", None)
+        fixed, prove = options.pop("fixed_frequency", None), options.pop("prove", False)
         rate = {key: options.pop(key) for key in ("reward", "killing") if key in options}
         return cls.checked(
-            Quantity(quantity, **rate) if rate else quantity, Model(**options), n, digits, None, method, fixed
+            Quantity(quantity, **rate) if rate else quantity, Model(**options), n, digits, None, method, fixed, prove
         )
 
 

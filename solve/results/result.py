@@ -18,6 +18,7 @@ from solve.inputs.paths import FilePath
 from solve.inputs.storage import write_text
 from solve.models.model import Model
 from solve.numbers.arithmetic import Array
+from solve.numbers.decimals import bounds_of
 from solve.numbers.scalars import as_real
 from solve.reports.report import Report, ShownByReport
 from solve.results.iterates import Iterates, ReferenceIterates
@@ -147,6 +148,30 @@ class Result(ShownByReport):
         that excepts the reference method.
         """
         return as_real(self._values.error_estimate())
+
+    @property
+    def proved(self) -> bool:
+        """Whether its digits are proved. If not, they are estimated."""
+        return self._request.prove
+
+    def enclosure(self, state: StateName | None = None, p: Number | None = None) -> tuple[Answer, Answer]:
+        """With prove=True: two numbers between which the truth is proved to lie.
+
+        Args:
+            state: The sample's types. By default it is random.
+            p: The frequency. By default, the average over it.
+
+        Example:
+            >>> low, high = tmrca(Model(mu=1), prove=True).enclosure("PQ")
+            >>> low < 2.4 + 1e-15 and 2.4 - 1e-15 < high < low + 1e-12
+            True
+        """
+        if not self.proved:
+            raise InputError("these digits are estimated, so they have no enclosure; ask with prove=True")
+        sample = None if state is None else self._sample(state)
+        value = self._values.average(sample)[0] if p is None else self._values.at([sample], [read_point(2, p)])[0, 0, 0]
+        low, high = bounds_of(value)
+        return as_real(low), as_real(high)
 
     @property
     def iterates(self) -> Iterates | ReferenceIterates:

@@ -11,7 +11,8 @@ from solve.engines.diffusion import Point
 from solve.inputs.arrays import spread
 from solve.inputs.kinds import Numbers, Plain
 from solve.inputs.numbers import read_point
-from solve.numbers.decimals import Printer, bound_text, point_text
+from solve.numbers.arithmetic import Array
+from solve.numbers.decimals import Printer, bound_text, enclosure_text, point_text
 from solve.reports.report import Report, Table, error_line
 from solve.results.request import Request
 from solve.results.spectra import Panel, given_panel
@@ -54,7 +55,14 @@ def tabulated(
     average = show.all(values.average())
     by_panel = {} if panel is None else {f"{panel.copies} of {panel.size}": show.all(given_panel(values, panel))}
     density = []
-    if with_density and points and request.m == 2 and request.fixed is None and statistic.name == "mean":
+    if (
+        with_density
+        and points
+        and request.m == 2
+        and request.fixed is None
+        and statistic.name == "mean"
+        and not request.prove
+    ):
         density = Printer(request.digits).all(values.density([x[0] for x in points]))
 
     def entry(cells: list[str]) -> list[str] | str:
@@ -78,7 +86,7 @@ def tabulated(
         "given_panel": {key: entry(x) for key, x in by_panel.items()},
     }
     data |= {key: value for key, value in optional.items() if value}
-    data |= {"average": entry(average), "error_estimate": bound_text(show.bound)}
+    data |= {"average": entry(average), "error_estimate": bound_text(show.bound), "proved": request.prove}
 
     cells = [(key, p, x) for key, column in zip([*keys, "random"], columns) for p, x in zip(where, column)]
     cells += [(key, "", x) for key, x in (*zip(keys, given), *by_panel.items(), ("random", average))]
@@ -97,9 +105,28 @@ def tabulated(
     tables.append(error_line(bound_text(show.bound)))
     title = f"{statistic.label[0].upper()}{statistic.label[1:]}, {request.n} genes"
     notes = [f"Selection: {request.spec.spelled_out}"] if request.spec.spelled_out else []
+    notes.append("Digits: " + ("proved" if request.prove else "confirmed by an error estimate"))
+    if request.prove:
+        data["enclosures"] = _enclosures(values, dict(zip(keys, at_points)), states if by_types else [])
+        tables.insert(-1, _enclosure_table(data["enclosures"], where, dict(zip(keys, labels))))
     if point_digits < request.digits:
         notes.append(f"Values on the triangle have {point_digits} digits, and averages {request.digits}.")
     return Report(title, data, Table("", TIDY_HEADER, tidy), tables, notes)
+
+
+def _enclosures(values: Values, at_points: dict[str, Array], given: list[Counts]) -> dict[str, Plain]:
+    text = partial(enclosure_text, digits=values.request.digits)
+    found: dict[str, Plain] = {"average": text(values.average()[0])}
+    found["values"] = {key: list(map(text, column[:, 0])) for key, column in at_points.items()}
+    return found | ({"given_types": {state_key(x): text(values.average(x)[0]) for x in given}} if given else {})
+
+
+def _enclosure_table(enclosures: dict[str, Plain], where: list[str], labels: dict[str, str]) -> Table:
+    rows = [
+        [f"{labels[key]} at {p}", *x] for key, column in enclosures["values"].items() for p, x in zip(where, column)
+    ]
+    rows += [[f"given {labels[key]}", *x] for key, x in enclosures.get("given_types", {}).items()]
+    return Table("Proved enclosures", ["", "low", "high"], [*rows, ["average", *enclosures["average"]]])
 
 
 def _pointwise_table(

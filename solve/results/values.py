@@ -6,15 +6,19 @@ from fractions import Fraction
 import numpy as np
 from flint import arb
 
+from derive.errors import PrecisionError
 from derive.lineages import compositions, multinomial
+from derive.syntax import Node
 from solve.control.choice import AnyGenealogy, genealogy_for
 from solve.control.genealogy import Sample
 from solve.control.interval import IntervalGenealogy
 from solve.control.ladder import confirmed_digits
+from solve.control.proved import ProvedGenealogy
 from solve.control.reference import ReferenceGenealogy
 from solve.control.stationary import stationary_density
 from solve.engines.diffusion import Point
 from solve.engines.interval.curves import float_values
+from solve.formulas.kinks import has_certain_kinks
 from solve.inputs.numbers import read_point
 from solve.models.kernels import reference_code_for
 from solve.numbers.arithmetic import Array, ball, flint_precision, objects
@@ -24,13 +28,20 @@ from solve.results.request import Request
 from solve.results.statistics import Statistic
 
 Place = tuple[Sample, Point | None]
-Solver = AnyGenealogy | ReferenceGenealogy
+Solver = AnyGenealogy | ReferenceGenealogy | ProvedGenealogy
 # More points than this are for a plot or an integral, and would only swell a saved result.
 _MOST_REMEMBERED_AT_ONCE = 2000
 
 
 def _solver_for(request: Request, orders: int) -> Solver:
     diffusion, problem = request.spec.diffusion, request.problem(orders)
+    if request.prove:
+        if not has_certain_kinks(Node("sub", tuple(request.spec.fitness))):
+            raise PrecisionError(
+                "no proof was found: a kink of s cannot be shown to be a single one; "
+                "write its place as a number, or leave out prove for an estimate"
+            )
+        return ProvedGenealogy(diffusion, problem, request.digits, progress_bar)
     if request.method == "reference":
         code = reference_code_for(request.model.parameters.get("events", "paper"), request.definition, request.n)
         return ReferenceGenealogy(vars(code), diffusion, problem, request.digits)
