@@ -9,4 +9,4 @@ nav:
   - index.md
   - Guide: [model.md, units.md, quantities.md, deriving.md, series.md, sweeps.md]
   - Reference: [commands.md, api.md, formats.md, limits.md]
-  - Background: [method.md, reference.md, corrections.md, benchmarks.md, architecture.md]
+  - Background: [method.md, proofs.md, reference.md, corrections.md, benchmarks.md, architecture.md]

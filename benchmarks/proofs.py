@@ -1,4 +1,4 @@
-"""Proved digits: `python -m benchmarks.proofs speed`, or `stress [COUNT]` for draws from the whole range."""
+"""Proved digits: `python -m benchmarks.proofs speed`, or `stress [COUNT [WORKERS]]` for the whole range."""
 
 import sys
 import time
@@ -46,9 +46,9 @@ def outcome(case: Case) -> tuple[str, float]:
     return "proved" if all(x.overlaps(y) for x, y in zip(proved, finer, strict=True)) else "wrong", seconds
 
 
-def stress(count: int = 200) -> None:
+def stress(count: int = 200, workers: int = 2) -> None:
     drawn, tally, times = list(cases(count)), Counter[str](), []
-    with ProcessPoolExecutor(2) as pool:
+    with ProcessPoolExecutor(workers) as pool:
         for case, (result, seconds) in zip(drawn, pool.map(outcome, drawn)):
             tally[result.partition(":")[0]] += 1
             times.append(seconds)

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from flint import arb
 
 from derive.errors import InputError, PrecisionError
 from derive.lineages import compositions, multinomial
-from solve.control.candidates import candidate_for
+from solve.control.candidates import Candidates
 from solve.control.genealogy import Combine, Sample, unchanged
 from solve.control.ladder import correct_digits
 from solve.engines.diffusion import Diffusion, Point
@@ -21,14 +22,10 @@ from solve.proof.checker import Proof
 from solve.proof.statement import Equations, NoProof
 
 MAX_PROVED_SAMPLE = 8
-MAX_PROVED_DIGITS = 200
-# The residual holds second derivatives and is bounded crudely, so a candidate needs these digits, and this share, more.
-_FIRST_MARGIN, _GROWTH = 6, 1.1
-# Beyond the digits that the last proof lacked.
-_LATER_MARGIN = 3
-_MOST_ATTEMPTS = 5
-# Rare mutation, large rates and small identities cost digits. Within the limits on rates they cost fewer than these.
-_MOST_EXTRA_DIGITS = 150
+MAX_PROVED_DIGITS = 150
+# Aimed for beyond the digits that are asked for, or that the last proof lacked.
+_MARGIN = 2
+_MOST_ATTEMPTS = 3
 
 
 def check_provable(problem: Problem, m: int, digits: int, is_direct: bool) -> None:
@@ -56,7 +53,7 @@ class ProvedGenealogy:
     def __init__(self, diffusion: Diffusion, problem: Problem, digits: int, progress: Progress = iter) -> None:
         self.diffusion, self.problem, self.digits, self.progress = diffusion, problem, digits, progress
         self._equations = equations_of(diffusion, problem)
-        self._resolution, self._aim = _GROWTH * digits + _FIRST_MARGIN, digits + 1.0
+        self._aim = float(digits + _MARGIN)
         self._proof: Proof | None = None
 
     def average(self, sample: Sample = None, combine: Combine = unchanged, floor: float = 0) -> Array:
@@ -84,18 +81,14 @@ class ProvedGenealogy:
         try:
             for _ in range(_MOST_ATTEMPTS):
                 proof = self._proof = self._proof or self._attempt()
-                missing = self.digits + 1 + log2_size(proof.epsilon) / BITS_PER_DIGIT
+                reached = -log2_size(proof.epsilon) / BITS_PER_DIGIT
                 if proof.epsilon < 1:
                     with proof.precision():
                         values = combine(read(proof))
                         reached = correct_digits(values)
                     if reached >= self.digits + 1:
                         return values
-                    missing = self.digits + 1 - max(reached, -self.digits)
-                    self._aim = max(self._aim, missing - log2_size(proof.epsilon) / BITS_PER_DIGIT)
-                self._proof, self._resolution = None, self._resolution + _GROWTH * missing + _LATER_MARGIN
-                if self._resolution > _GROWTH * self.digits + _MOST_EXTRA_DIGITS:
-                    break
+                self._proof, self._aim = None, self._aim + self.digits + _MARGIN - max(reached, -self.digits)
         except (NoProof, OutOfReach) as error:
             cause = str(error)
         most = int(max(reached - 1, 0))
@@ -104,7 +97,10 @@ class ProvedGenealogy:
             f"no proof of {self.digits} digits was found: {cause}; {fix} out prove for an estimate", most
         )
 
+    @cached_property
+    def _candidates(self) -> Candidates:
+        return Candidates(self.diffusion, self.problem, self._equations, self.digits, self.progress)
+
     def _attempt(self) -> Proof:
         with np.errstate(all="ignore"):
-            candidate = candidate_for(self.diffusion, self.problem, self._equations, self._resolution, self.progress)
-        return Proof(self._equations, candidate, self._aim)
+            return Proof(self._equations, *self._candidates.fitted(self._aim))

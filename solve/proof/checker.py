@@ -17,26 +17,26 @@ from solve.proof.panels import Cell, Panel
 from solve.proof.statement import Candidate, Equations, NoProof
 from solve.proof.taylor import MOST_TERMS
 
-# For cancellation in the residual, whose terms may be 1e40 times the weight; and in each degree of a polynomial.
-_GUARD_BITS, _BITS_PER_DEGREE = 192, 3
-# The checker's own remainders lie this far below the digits that it aims for.
-_SPARE_DIGITS = 3
+# For rounding; and for cancellation among the powers in a polynomial.
+_GUARD_BITS, _BITS_PER_DEGREE = 32, 1
+# The checker's own remainders lie this far below the digits that it aims for; in an integral, hundreds add up.
+_SPARE_DIGITS, _CELLS_IN_A_SUM = 1, 1000
 
 
 class Proof:
-    """`digits` sets only the effort: any candidate gets true enclosures or `NoProof`, however few they are.
+    """Any candidate gets true enclosures or `NoProof`. The `digits` to aim for and to work with set only the effort.
 
     `epsilon` bounds the residual over the weight, in every state and on all of (0, 1).
     """
 
-    def __init__(self, equations: Equations, candidate: Candidate, digits: float) -> None:
+    def __init__(self, equations: Equations, candidate: Candidate, digits: float, working_digits: float) -> None:
         self.equations, self.edges = equations, (edges := candidate.edges)
         if not (0 < edges[0] < edges[-1] < 1 and len(candidate.panels) == len(edges) - 1):
             raise NoProof("the candidate does not cover [0, 1]")
         if min(equations.weights.values()) <= 0:
             raise NoProof("the theorem needs a positive rate in every state")
         degree = max(g.degree() for panel in candidate.panels for g in panel.values())
-        self._bits = int(digits * BITS_PER_DIGIT) + _GUARD_BITS + _BITS_PER_DEGREE * degree
+        self._bits = int(working_digits * BITS_PER_DIGIT) + _GUARD_BITS + _BITS_PER_DEGREE * degree
         with self.precision():
             self._tolerance = arb(10) ** -int(digits + _SPARE_DIGITS)
             self._ends = (
@@ -86,4 +86,4 @@ class Proof:
 
     @cached_property
     def _integrals(self) -> Integrals:
-        return stationary_integrals(self._ends, self._panels, self._tolerance)
+        return stationary_integrals(self._ends, self._panels, self._tolerance / _CELLS_IN_A_SUM)

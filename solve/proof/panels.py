@@ -13,9 +13,9 @@ from solve.proof.statement import Equations, NoProof
 from solve.proof.taylor import Local, NotAnalytic, approximations, local_selection, local_value
 
 # In log(p/q). On the disc round a wider cell, the box that holds p would hold zero.
-_WIDEST_HALF = 0.1
+_WIDEST_HALF = 0.16
 # On fewer cells, the sum of a residual's coefficients would far exceed the residual.
-_LEAST_CELLS = 4
+_LEAST_CELLS = 3
 _NARROWEST_SHARE = fmpq(1, 2**40)
 # Cubics on [-1, 1] that have a value or a slope of one at one edge, and no other.
 _HERMITE = {-1: ([2, -3, 0, 1], [1, -1, -1, 1]), 1: ([2, 3, 0, -1], [-1, -1, 1, 1])}

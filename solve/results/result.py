@@ -19,7 +19,7 @@ from solve.inputs.storage import write_text
 from solve.models.model import Model
 from solve.numbers.arithmetic import Array
 from solve.numbers.decimals import bounds_of
-from solve.numbers.scalars import as_real
+from solve.numbers.scalars import Real, as_real
 from solve.reports.report import Report, ShownByReport
 from solve.results.iterates import Iterates, ReferenceIterates
 from solve.results.request import Request
@@ -154,7 +154,7 @@ class Result(ShownByReport):
         """Whether its digits are proved. If not, they are estimated."""
         return self._request.prove
 
-    def enclosure(self, state: StateName | None = None, p: Number | None = None) -> tuple[Answer, Answer]:
+    def enclosure(self, state: StateName | None = None, p: Number | None = None) -> tuple[Real, Real]:
         """With prove=True: two numbers between which the truth is proved to lie.
 
         Args:

@@ -6,14 +6,17 @@ The paper says "strong" or "striking" where a test needs a number. Those numbers
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 
 from derive.checks.verdict import Verdict, tested
+from derive.errors import PrecisionError
 from solve.finite.chains import moran_chain, wright_fisher
 from solve.models.model import Model
 from solve.quantities import identity, tmrca
+from solve.results.result import Result
 from solve.verification.readings import (
     CAPTION_SIZE,
     CAPTION_STRENGTHS,
@@ -41,7 +44,11 @@ _NEAR_ZERO = "0.01"
 _FIGURE_4_STRENGTHS = ("0.16", "0.32", "1", "10")
 # At a fixed frequency the identities are fractions, with denominators well below this.
 _LARGEST_DENOMINATOR = 1000
+# Two more than any evidence shows.
+_PROVED_DIGITS = 6
+_PROVED = "by proved enclosures"
 
+Bounds = tuple[float, float]
 # A reading of the captions gives the model for each s0.
 Reading = Callable[[str], Model]
 # Whether a test passed, and what it found.
@@ -95,6 +102,26 @@ def _listed(values: Iterable[float | str], form: str = "") -> str:
     return ", ".join(format(x, form) for x in values)
 
 
+@cache
+def _proved_identity(model: Model) -> Result:
+    return identity(model, digits=_PROVED_DIGITS, prove=True)
+
+
+def _mean_identity(model: Model) -> Bounds:
+    return _proved_identity(model).enclosure()
+
+
+def _difference(first: Bounds, second: Bounds) -> Bounds:
+    """In doubles, and widened for their rounding."""
+    return float(first[0]) - float(second[1]) - _ONE_VALUE, float(first[1]) - float(second[0]) + _ONE_VALUE
+
+
+def _exceeds(bounds: Bounds, level: float) -> bool:
+    if bounds[0] <= level <= bounds[1]:
+        raise PrecisionError(f"an enclosure holds the threshold {level}, so it decides nothing")
+    return bounds[0] > level
+
+
 def _in_each_reading(identifier: str, statement: str, test: Callable[[Reading], Finding], criterion: str) -> Verdict:
     """A claim fails only if no reading of the captions saves it, and is undecided if the readings differ."""
     findings = {name: test(reading) for name, reading in READINGS.items()}
@@ -128,12 +155,15 @@ def _agreement() -> Verdict:
 
 def _order_of_curves() -> Verdict:
     def test(reading: Reading) -> Finding:
-        f = identity(reading(CAPTION_STRENGTHS[2]))
-        values = [float(curve(_NEAR_ZERO)) for curve in (f["PP"], f["QQ"], f.mean, f["PQ"])]
-        return all(a > b for a, b in pairwise(values)), _listed(values, ".4f")
+        f = _proved_identity(reading(CAPTION_STRENGTHS[2]))
+        values = [f.enclosure(state, _NEAR_ZERO) for state in ("PP", "QQ", None, "PQ")]
+        ordered = all(_exceeds(_difference(a, b), 0) for a, b in pairwise(values))
+        return ordered, _listed((float(low) for low, _ in values), ".4f")
 
     statement = 'Figure 2: "From top to bottom at p = 0" the curves are f_PP, f_QQ, the mean and f_PQ'
-    return _in_each_reading("figure-2-order", statement, test, f"at p = {_NEAR_ZERO}, since the last three meet at 0")
+    return _in_each_reading(
+        "figure-2-order", statement, test, f"at p = {_NEAR_ZERO}, since the last three meet at 0, {_PROVED}"
+    )
 
 
 def _mean_frequency() -> Verdict:
@@ -152,14 +182,14 @@ def _strong_selection(figure: int) -> Verdict:
     s0 = CAPTION_STRENGTHS[figure]
 
     def test(reading: Reading) -> Finding:
-        effect = float(identity(reading("0")).average - identity(reading(s0)).average)
-        return abs(effect) > _VISIBLE, f"{effect:.4f}"
+        low, high = _difference(_mean_identity(reading("0")), _mean_identity(reading(s0)))
+        return _exceeds((low, high), _VISIBLE), f"{low:.4f}"
 
     verdict = _in_each_reading(
         f"figure-{figure}-units",
         f'Figure {figure}, with s0 = {s0}, mu = 0.025 and nu = 0.1, shows "strong balancing selection"',
         test,
-        f"the fall in mean identity that selection causes, to exceed {_VISIBLE}",
+        f"the fall in mean identity that selection causes, to exceed {_VISIBLE}, {_PROVED}",
     )
     remark = (
         "the caption states no units. We read s0 as per generation at N = 50, and mu and nu as already multiplied "
@@ -193,20 +223,22 @@ def _fixed_time() -> Verdict:
 
 def _neutral_time() -> Verdict:
     def test(reading: Reading) -> Finding:
-        time = float(tmrca(reading("0")).average)
-        return abs(time - 2) < _SEVERAL_VALUES, f"{time:.11f}N"
+        low, high = tmrca(reading("0"), prove=True).enclosure()
+        return 2 - _SEVERAL_VALUES < low < high < 2 + _SEVERAL_VALUES, f"{low:.11f}N"
 
     statement = 'Figure 5: for the mean coalescence time, "the neutral expectation (2N)"'
-    return _in_each_reading("figure-5-neutral", statement, test, f"to within {_SEVERAL_VALUES}")
+    return _in_each_reading("figure-5-neutral", statement, test, f"to within {_SEVERAL_VALUES}, {_PROVED}")
 
 
 def _approach() -> Verdict:
     fixed = identity(figure_model(), fixed_frequency="1/2").average
-    gaps = [float(identity(as_figure_1(s0)).average - fixed) for s0 in _FIGURE_4_STRENGTHS]
+    gaps = [_difference(_mean_identity(as_figure_1(s0)), (fixed, fixed)) for s0 in _FIGURE_4_STRENGTHS]
+    falls = all(_exceeds(_difference(a, b), 0) for a, b in pairwise(gaps))
     return tested(
         "figure-4-approach",
         'Figure 4: selection "has to be very strong indeed" before the structured coalescent is a good approximation',
-        gaps == sorted(gaps, reverse=True) and gaps[0] > _POOR and _VISIBLE > gaps[-1] > 0,
+        falls and _exceeds(gaps[0], _POOR) and _exceeds(gaps[-1], 0) and not _exceeds(gaps[-1], _VISIBLE),
         f"for Figure 1's population, the excess of mean identity at s0 = {_listed(_FIGURE_4_STRENGTHS)} per "
-        f"generation, to fall from above {_POOR} to below {_VISIBLE}: {_listed(gaps, '.4f')}",
+        f"generation, to fall from above {_POOR} to below {_VISIBLE}, {_PROVED} with drift: "
+        + _listed((low for low, _ in gaps), ".4f"),
     )
