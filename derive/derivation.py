@@ -8,6 +8,7 @@ from derive.analysis.adjoint import Adjoint
 from derive.analysis.equations import Equations, Evolution, FixedFrequency, Iteration
 from derive.analysis.faces import BoundaryConditions
 from derive.analysis.frobenius import EndSeries
+from derive.analysis.history import History
 from derive.analysis.stationary import Stationary
 from derive.code.written import Code
 from derive.errors import InputError
@@ -148,6 +149,11 @@ class Derivation:
     def adjoint(self) -> Adjoint:
         """The adjoint system, through which averages go."""
         return Adjoint(self.limit)
+
+    @cached_property
+    def history(self) -> History:
+        """The system in a population whose size, rates and selection change through time."""
+        return History(self.finite, self._quantity, self.n)
 
     @cached_property
     def system(self) -> System:

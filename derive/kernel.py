@@ -36,6 +36,7 @@ class Kernel(Protocol):
 
     BACKGROUNDS: int
     PARAMETERS: Mapping[str, str]
+    POWERS: Mapping[str, str]
     IN_EVENTS: frozenset[str]
     IN_LIMIT: frozenset[str]
 

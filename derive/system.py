@@ -42,6 +42,7 @@ class Dynamics:
 
     backgrounds: int
     powers_of_n: Mapping[sp.Symbol, sp.Rational]
+    powers_of_s_and_time: Mapping[str, sp.Rational]
     in_events: frozenset[str]
     in_limit: frozenset[str]
     denominators: tuple[sp.Expr, ...]
@@ -102,7 +103,8 @@ def derive_dynamics(limit: LimitGenerator) -> Dynamics:
     with_conditions = faces if m <= _MOST_BACKGROUNDS_WITH_CONDITIONS else ()
     return Dynamics(
         backgrounds=m,
-        powers_of_n=MappingProxyType({x: -model.factor(x.name).as_coeff_exponent(N)[1] for x in model.parameters}),
+        powers_of_n=MappingProxyType({x: _dividing_power(model, x.name) for x in model.parameters}),
+        powers_of_s_and_time=MappingProxyType({name: _dividing_power(model, name) for name in ("s", "time")}),
         in_events=_names_in((event.rate for event in model.events), model.parameters, m),
         in_limit=_names_in(generator.values(), model.parameters, m),
         denominators=_denominators(divided, m),
@@ -118,6 +120,10 @@ def derive_dynamics(limit: LimitGenerator) -> Dynamics:
         tested=MappingProxyType(tested_generator(limit)),
         conditions=tuple(face_conditions(face, generator) for face in with_conditions),
     )
+
+
+def _dividing_power(model: MoranModel, name: str) -> sp.Rational:
+    return -model.factor(name).as_coeff_exponent(N)[1]
 
 
 def _names_in(expressions: Iterable[sp.Expr], parameters: Iterable[sp.Symbol], m: int) -> frozenset[str]:

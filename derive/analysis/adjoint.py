@@ -124,6 +124,11 @@ class Adjoint(Stage):
         powers = arranged(sp.Mul(*(x**n for x, n in zip(frequencies(m), lineage_counts(m)))))
         test = forms.side_by_side(law, powers, arranged(h))
         yield Row(["Test functions are ", test, ", with ", forms.without_arguments(law), " the stationary density."])
+        yield from self.operator_rows()
+
+    def operator_rows(self) -> Iterator[Row]:
+        m = self.m
+        h = sp.Function("h")(*frequencies(m)[:-1])
         yield Row("within a state", self._within_a_state(h))
         for (i, j), weight in self.form.jumps.items():
             source, target = background_name(m, i), background_name(m, j)

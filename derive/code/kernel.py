@@ -28,6 +28,8 @@ def _constants(dynamics: Dynamics) -> str:
             f"BACKGROUNDS = {dynamics.backgrounds}",
             "# Each parameter, and the power of N that divides it.",
             f"PARAMETERS = {json.dumps(powers, indent=4, ensure_ascii=False)}",
+            "# The same for the fitnesses and for the clock. With them the code serves a population of any size.",
+            f"POWERS = {json.dumps({name: str(power) for name, power in dynamics.powers_of_s_and_time.items()})}",
             "# The parameters and fitnesses that the events use, and those that reach the limit.",
             f"IN_EVENTS = frozenset({json.dumps(sorted(dynamics.in_events), ensure_ascii=False)})",
             f"IN_LIMIT = frozenset({json.dumps(sorted(dynamics.in_limit), ensure_ascii=False)})",

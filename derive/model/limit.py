@@ -123,10 +123,13 @@ class Operator(Stage):
 
 
 class Rescaling:
-    """Expands rates of a model in powers of 1/N, or of a root of it when the scaling has one."""
+    """Expands rates of a model in powers of 1/N, or of a root of it when the scaling has one.
 
-    def __init__(self, model: MoranModel) -> None:
-        self.model, self.m = model, model.backgrounds
+    The population has 2N `size` genes, while N alone scales the parameters and time.
+    """
+
+    def __init__(self, model: MoranModel, size: sp.Expr = sp.S.One) -> None:
+        self.model, self.m, self.size = model, model.backgrounds, size
         self.root = lcm(*(x.as_coeff_exponent(N)[1].q for x in model.scaling.values()))
         self.small = sp.Dummy("epsilon", positive=True)
         self.expander = Expander(self.small, lambda value: tidy(value, self.m))
@@ -135,7 +138,7 @@ class Rescaling:
         names = {s.func for s in fitnesses(self.m) if s != 0}
         changes = {x: x * self.model.factor(x.name) for x in self.model.parameters}
         changes |= {s: s * self.model.factor("s") for s in rate.atoms(sp.Function) if s.func in names}
-        return rate.xreplace(changes) * self.model.factor("time")
+        return rate.xreplace({N: N * self.size}).xreplace(changes) * self.model.factor("time")
 
     def operator(self, title: str, rates: Mapping[Transition, sp.Expr], order: int = 0) -> Operator:
         """The coefficient of 1/N^order in a generator. No term may grow with N."""
@@ -170,6 +173,7 @@ class Rescaling:
             cost = size * self.root
             for derivative in compositions(size, self.m - 1):
                 weight = prod(sp.Rational(step, 2) ** k / factorial(k) for step, k in zip(genes, derivative))
+                weight /= self.size**size
                 if weight:
                     for power in range(series.low + cost, wanted + 1):
                         yield power, Term(lineages, derivative), weight * series.at(power - cost)
@@ -198,11 +202,11 @@ class LimitGenerator(Operator):
     """The generator (6)-(12), or what takes its place for other events.
 
     With more than two backgrounds the backward drift is long, and holds the unknown stationary law, so no solver can
-    use it. `jumps_only` leaves it out.
+    use it. `jumps_only` leaves it out. `size` is that of the population, relative to the N that scales the rates.
     """
 
-    def __init__(self, finite: FiniteGenerator, jumps_only: bool = False) -> None:
-        self.model, self.finite, self.rescaling = finite.model, finite, Rescaling(finite.model)
+    def __init__(self, finite: FiniteGenerator, jumps_only: bool = False, size: sp.Expr = sp.S.One) -> None:
+        self.model, self.finite, self.rescaling = finite.model, finite, Rescaling(finite.model, size)
         rates = finite.jump_rates if jumps_only else finite.rates
         super().__init__("Limit generator", finite.model, self.rescaling.operator("", rates).terms)
 

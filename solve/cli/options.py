@@ -56,6 +56,8 @@ model_options = together(
         meaning="Diploid N: rates are then per generation, and times in generations.",
         form="N",
     ),
+    _number("--demes", meaning="Sizes through time, in a demes YAML file. It gives the population size.", form="FILE"),
+    _number("--deme", meaning="Which deme of that file is sampled.", form="NAME"),
     click.option("--set", "parameters", multiple=True, metavar="NAME=X", help="A value for a name in s or the events."),
     structure_options,
 )
@@ -85,7 +87,9 @@ def digits_option(default: int) -> Decorator:
 
 
 settling_digits_option = _number(
-    "--digits", meaning="Correct significant digits.  [default: 12; on the triangle, what it allows]", form="D"
+    "--digits",
+    meaning="Correct significant digits.  [default: 12; 8 with a history; fewer at a point if need be]",
+    form="D",
 )
 
 

@@ -27,6 +27,7 @@ _STAGES = (
     "series",
     "boundary",
     "adjoint",
+    "history",
     "code",
 )
 _SERIES_FORMATS = ("text", "json", "latex", "csv", "tsv")
@@ -100,7 +101,7 @@ def derive(
     from derive.display import Notes
     from derive.markup import latex_document
     from derive.quantity import find_quantity
-    from solve.models.model import events_in, specification_of, symbolic_values
+    from solve.models.model import events_in, history_of, specification_of, symbolic_values
 
     check_destinations(output, inputs=(options["model_file"],))
     source, values = _structure(options)
@@ -111,6 +112,11 @@ def derive(
     own = {} if model is None else specification_of(model).quantities
     derivation, m = Derivation(events, quantity=find_quantity(quantity, own), n=n), events.backgrounds
     skipped = {"fixed", "code", *([] if correction else ["correction"])}
+    history = None if model is None else history_of(model)
+    if history is None:
+        skipped.add("history")
+    elif history.has_origin:
+        skipped |= {"stationary", "series"}
     if m > 2:
         skipped |= {"events", "finite", "evolution", "iteration", "series"}
     names = (*stages, *["correction"] * correction) if stages else tuple(x for x in _STAGES if x not in skipped)

@@ -171,8 +171,7 @@ def _chosen(op: str, operands: tuple[Node, ...], left: Fraction, right: Fraction
 def analytic_pieces(formula: Node) -> tuple[Piece, ...]:
     if is_linear(formula):
         return (Piece(Fraction(0), Fraction(1), formula),)
-    with flint_precision(_KINK_BITS + WORD_BITS):
-        branches = _branches(formula, Fraction(0), Fraction(1))
+    branches = smooth_branches(formula)
     with flint_precision(_JUMP_BITS):
         branches = list(map(without_common_factor, branches))
         pieces = tuple(part for branch in branches for part in analytic_parts(branch))
@@ -185,7 +184,13 @@ def analytic_pieces(formula: Node) -> tuple[Piece, ...]:
     return pieces
 
 
-def _guards(formula: Node) -> Iterator[Node]:
+def smooth_branches(formula: Node) -> list[Piece]:
+    """Of a formula whose cases depend on p alone. It may jump between them."""
+    with flint_precision(_KINK_BITS + WORD_BITS):
+        return _branches(formula, Fraction(0), Fraction(1))
+
+
+def guards_of(formula: Node) -> Iterator[Node]:
     """The formulas whose signs choose between its cases."""
     op, args = formula
     if op == "abs":
@@ -194,7 +199,7 @@ def _guards(formula: Node) -> Iterator[Node]:
         yield Node("sub", args)
     for operand in args:
         if isinstance(operand, Node):
-            yield from _guards(operand)
+            yield from guards_of(operand)
 
 
 def _has_simple_zeros(piece: Piece) -> bool:
@@ -213,7 +218,7 @@ def has_certain_kinks(formula: Node) -> bool:
     """Whether `analytic_pieces` can have missed no kink, as it might two that lie closer than its narrowest box."""
     try:
         with flint_precision(_KINK_BITS + WORD_BITS):
-            pieces = [x for guard in _guards(formula) for x in _branches(guard, Fraction(0), Fraction(1))]
+            pieces = [x for guard in guards_of(formula) for x in _branches(guard, Fraction(0), Fraction(1))]
         return all(map(_has_simple_zeros, pieces))
     except InputError:
         return False

@@ -35,19 +35,22 @@ def mutation_names(m: int) -> set[str]:
 
 
 def read_mutation(
-    m: int, rates: Mapping[tuple[int, int], tuple[str, object]], scale: Fraction | int = 1
+    m: int, rates: Mapping[tuple[int, int], tuple[str, object]], scale: Fraction | int = 1, stationary: bool = True
 ) -> dict[str, Fraction]:
-    """From (label, value) for each ordered pair of backgrounds, to the generated code's parameters."""
+    """From (label, value) for each ordered pair of backgrounds, to the generated code's parameters.
+
+    A population can be `stationary` only if every allele can come back.
+    """
     found = {}
     for key, (label, value) in rates.items():
         found[key] = read_rate(label, value, scale, MUTATION_RANGE[1])
-        if found[key] == 0 and m == 2:
+        if found[key] == 0 and m == 2 and stationary:
             raise InputError(
                 f"{label} is zero, so one allele is lost for good and nothing is stationary; use a positive rate"
             )
         if 0 < found[key] < MUTATION_RANGE[0]:
             raise InputError(f"{label} is {quoted(value)}, below the limit of 1e-20 in scaled units; use a larger rate")
-    for start in range(m):
+    for start in range(m if stationary else 0):
         reached = {start}
         for _ in range(m):
             reached |= {j for (i, j), rate in found.items() if rate and i in reached}

@@ -1,5 +1,7 @@
 """Model files, in TOML."""
 
+from pathlib import Path
+
 import derive
 from derive.errors import InputError
 from derive.names import check_keys
@@ -11,7 +13,7 @@ from solve.models.options import OPTIONS, background_names
 MODEL_FORMAT = 1
 EVENT_KEYS = ("variant", "event", "scaling")
 # A file has one table for each item of these options.
-_TABLES = {"quantity": "quantities", "locus": "loci"}
+_TABLES = {"quantity": "quantities", "locus": "loci", "epoch": "epochs"}
 _KEYS = ("format_version", *(key for key in OPTIONS if key not in ("events", *_TABLES.values())), *EVENT_KEYS, *_TABLES)
 
 
@@ -44,6 +46,8 @@ def model_options(path: FilePath) -> dict[str, Plain]:
     check_version(data, path, MODEL_FORMAT)
     check_keys(data, _KEYS, str(path))
     data = {_TABLES.get(key, key): value for key, value in data.items()}
+    if isinstance(data.get("demes"), str):
+        data["demes"] = str(Path(path).parent / data["demes"])
     table = {key: data.pop(key) for key in EVENT_KEYS if key in data}
     if table.keys() == {"variant"}:
         data["events"] = str(table["variant"])

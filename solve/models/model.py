@@ -9,16 +9,20 @@ import derive
 from derive.errors import InputError
 from derive.names import suggests_keywords
 from derive.quantity import Quantity
+from solve.control.history import present_density
 from solve.control.sizes import MAX_DIGITS
 from solve.control.stationary import stationary_density
+from solve.engines.history.past import History
 from solve.inputs.arrays import spread
 from solve.inputs.kinds import Answer, Number, Numbers, Plain
 from solve.inputs.numbers import read_point, read_whole
 from solve.inputs.paths import FilePath
 from solve.inputs.rates import frequency_names
+from solve.models.epochs import specified
 from solve.models.files import model_options
-from solve.models.kernels import described, events_of, kernel_for
-from solve.models.options import OPTIONS, Specification, merged_options, plain_option, specification
+from solve.models.kernels import described, events_of
+from solve.models.options import OPTIONS, Specification, merged_options, plain_option
+from solve.models.sizes import with_graph_read
 
 if TYPE_CHECKING:
     from derive.symbols import Formula
@@ -51,6 +55,10 @@ class Model:
         quantities: `Quantity` objects, which can then be asked for by name.
         loci: Linked selected loci, whose haplotypes are the backgrounds. Each is a dict with its `position` on the
             map from the neutral locus, in the units of r, and its own mutation and selection.
+        epochs: What has happened since the population was stationary, oldest first. Each is a dict with a `duration`,
+            and any of `size`, `end_size`, `origin`, and new rates or selection, whose formulas may hold `t`.
+        demes: A YAML file, or a `demes.Graph`, with the sizes through time. It supplies the population size.
+        deme: Which of the graph's demes is sampled.
 
     Example:
         >>> model = Model(population_size=10_000, mu="1e-6", fitness=[0.999, 1, 0.999], r="1e-5")
@@ -81,12 +89,16 @@ class Model:
         parameters: Mapping[str, Number] | None = None,
         quantities: Sequence[Quantity] | None = None,
         loci: Sequence[Mapping[str, Numbers]] | None = None,
+        epochs: Sequence[Mapping[str, object]] | None = None,
+        demes: object = None,
+        deme: str | None = None,
     ) -> None:
         given = locals()
         self._options = {x: plain_option(x, given[x]) for x in OPTIONS if given[x] is not None and x != "events"}
         if events is not None:
             self._options["events"] = copy.deepcopy(described(events))
-        self._spec = specification(self._options, kernel_for)
+        self._options = with_graph_read(self._options)
+        self._spec, self._history = specified(self._options)
 
     @classmethod
     def from_file(cls, path: FilePath, **changes: object) -> "Model":
@@ -142,6 +154,8 @@ class Model:
     def density(self, p: Numbers, *, digits: int = 12) -> Answer:
         """The stationary density of the frequency of P. It is infinite at an end where 2 mu < 1.
 
+        With a history it is today's density, between the ends.
+
         Args:
             p: A frequency, or an array of them.
             digits: The correct significant digits.
@@ -153,6 +167,8 @@ class Model:
         if len(self.backgrounds) > 2:
             raise InputError("the stationary density is computed for two backgrounds; averages over it work for more")
         points, digits = spread(p, lambda x: read_point(2, x)[0]), read_whole("digits", digits, 1, MAX_DIGITS)
+        if self._history is not None:
+            return points.shaped(present_density(self._history, points.items, digits), digits)
         return points.shaped(stationary_density(self._spec.diffusion, points.items, digits), digits)
 
     def __repr__(self) -> str:
@@ -177,6 +193,15 @@ class Model:
 
 def specification_of(model: Model) -> Specification:
     return model._spec
+
+
+def history_of(model: Model) -> History | None:
+    return model._history
+
+
+def check_stationary(model: object, what: str) -> None:
+    if isinstance(model, Model) and model._history is not None:
+        raise InputError(f"{what} is for a stationary population; leave out the epochs and demes")
 
 
 def neutral_rate(model: Model, nu: Number | None = None) -> tuple[str, Fraction]:

@@ -28,10 +28,11 @@ from solve.models.units import check_per_generation, check_scaled
 from solve.numbers.decimals import exact_text
 
 MAX_POPULATION = 10**15
-_MUTATION = ("mu", "mu1", "mu2", "mutation")
-_RESERVED = ("backgrounds", *_MUTATION, *FORMS, "h", "r", "nu", "population_size", "events", "parameters")
-OPTIONS = (*_RESERVED, "relative_to", "quantities", "loci")
-_LISTS = ("backgrounds", "mutation", "selection", "fitness", "balancing", "quantities", "loci")
+MUTATION_KEYS = ("mu", "mu1", "mu2", "mutation")
+_RESERVED = ("backgrounds", *MUTATION_KEYS, *FORMS, "h", "r", "nu", "population_size", "events", "parameters")
+OF_THE_PAST = ("epochs", "demes", "deme")
+OPTIONS = (*_RESERVED, "relative_to", "quantities", "loci", *OF_THE_PAST)
+_LISTS = ("backgrounds", "mutation", "selection", "fitness", "balancing", "quantities", "loci", "epochs", "demes")
 
 
 class Specification(NamedTuple):
@@ -87,12 +88,18 @@ def plain_value(value: object) -> Plain:
 
 def plain_option(name: str, value: object) -> Plain:
     """A list of one number stands for that number, as optimisers give it, and a Series of parameters for a dict."""
+    if name == "demes" and hasattr(value, "demes"):
+        return value
+    if name == "epochs" and isinstance(value, list | tuple) and all(isinstance(x, Mapping) for x in value):
+        return [{str(key): plain_option(key, x) for key, x in epoch.items() if x is not None} for epoch in value]
     if name == "parameters" and hasattr(value, "items"):
         return {normal_name(str(key)): single(plain_value(x)) for key, x in value.items()}
     return plain_value(value) if name in _LISTS else single(plain_value(value))
 
 
-def specification(options: Options, kernel_for: Callable[[int, Plain], Kernel]) -> Specification:
+def specification(
+    options: Options, kernel_for: Callable[[int, Plain], Kernel], stationary: bool = True
+) -> Specification:
     """`options` hold plain values. `kernel_for(m, events)` supplies the generated code."""
     options = as_backgrounds(options)
     backgrounds, size, events = background_names(options), population_size_in(options), options.get("events", "paper")
@@ -100,17 +107,15 @@ def specification(options: Options, kernel_for: Callable[[int, Plain], Kernel]) 
     rates = {"r": read_rate("r", options.get("r", 0), scale)}
     # Events of one's own may have other mutation than the paper's.
     own_mutation = not isinstance(events, str) and not mutation_names(m) & kernel_for(m, events).IN_EVENTS
-    if not own_mutation or options.keys() & set(_MUTATION):
-        rates |= read_mutation(m, mutation_rates_in(options, m), scale)
+    if not own_mutation or options.keys() & set(MUTATION_KEYS):
+        rates |= read_mutation(m, mutation_rates_in(options, m), scale, stationary)
     read_rate("nu", options.get("nu", 0), size or 1)
 
     names = frequency_names_of(backgrounds)
     named = _named_values(options.get("parameters", {}), reserved={*mutation_names(m), *names, *_RESERVED})
     names |= {name: number_node(value) for name, value in named.items()}
     selection = read_selection(options, backgrounds)
-    fitness = [read_fitness(label, formula, names) for label, formula in selection.formulas]
-    if scale != 1:
-        fitness = [combine("mul", number_node(scale), formula) for formula in fitness]
+    fitness = [scaled_formula(label, formula, names, scale) for label, formula in selection.formulas]
 
     kernel = kernel_for(m, events)
     rates |= _for_the_events(kernel, named, scale, selection)
@@ -118,12 +123,17 @@ def specification(options: Options, kernel_for: Callable[[int, Plain], Kernel]) 
     if events != "paper":
         check_use(kernel, rates, fitness)
         diffusion = checked_rates(diffusion)
-    if size is None:
-        check_scaled(diffusion, options)
-    else:
+    if size is not None:
         check_per_generation(diffusion, scale, selection.against_q)
+    elif stationary and not options.keys() & set(OF_THE_PAST):
+        check_scaled(diffusion, options)
     quantities = own_quantities(options.get("quantities", []))
     return Specification(backgrounds, size, diffusion, fitness, selection.words, quantities, events)
+
+
+def scaled_formula(label: str, formula: object, names: Mapping[str, Node], scale: Fraction) -> Node:
+    node = read_fitness(label, formula, names)
+    return node if scale == 1 else combine("mul", number_node(scale), node)
 
 
 def population_size_in(options: Options) -> Fraction | None:
@@ -165,9 +175,11 @@ def merged_options(options: Options, changes: Options) -> dict[str, Plain]:
         kept = {"h": "s" in changes, "relative_to": bool(changes.keys() & {"s", "fitness"})}
         merged = {key: x for key, x in merged.items() if key not in FORMS and kept.get(key, True)}
     if changes.keys() & {"mu", "mutation"}:
-        merged = {key: x for key, x in merged.items() if key not in _MUTATION}
+        merged = {key: x for key, x in merged.items() if key not in MUTATION_KEYS}
     elif changes.keys() & {"mu1", "mu2"} and rows_in(merged.get("mutation")) == 2:
         (_, merged["mu1"]), (merged["mu2"], _) = square_matrix("mutation", merged.pop("mutation"), 2)
+    if "demes" in changes and isinstance(merged.get("demes"), list):
+        merged.pop("population_size", None)
     names = merged.get("backgrounds")
     if isinstance(names, list) and str(changes.get("backgrounds")) == str(len(names)):
         del changes["backgrounds"]

@@ -50,8 +50,8 @@ class Table(NamedTuple):
         return rf"{latex_text(self.title)} $$\begin{{array}}{{{'l' * len(lines[0])}}} {body} \end{{array}}$$"
 
 
-def error_line(bound: str) -> Table:
-    return Table(f"Error at most {bound}", (), ())
+def error_line(bound: str, is_proved: bool = False) -> Table:
+    return Table(f"Error at most {bound} ({'proved' if is_proved else 'estimated'})", (), ())
 
 
 def _html_text(text: str) -> str:

@@ -6,14 +6,16 @@ from fractions import Fraction
 from derive.errors import InputError
 from derive.quantity import QUANTITIES, Quantity, find_quantity
 from derive.syntax import quoted
+from solve.control.history import DEFAULT_HISTORY_DIGITS, check_history, most_digits
 from solve.control.proved import check_provable
 from solve.control.reference import check_reference
 from solve.control.sizes import DEFAULT_DIGITS, MAX_DIGITS, check_sample_size, checked_problem, largest_sample
 from solve.engines.diffusion import Point
+from solve.engines.history.past import History
 from solve.engines.levels import Problem
 from solve.inputs.kinds import Number, Numbers, Options, Plain
 from solve.inputs.numbers import read_fixed_point, read_sample_size, read_whole
-from solve.models.model import Model, neutral_rate, specification_of
+from solve.models.model import Model, check_stationary, history_of, neutral_rate, specification_of
 from solve.models.options import Specification, background_names, plain_option
 from solve.numbers.decimals import exact_text
 
@@ -24,7 +26,7 @@ METHODS = ("direct", "iteration", "reference")
 class Request:
     """`quantity` is a name. `own` defines it, unless it is a built-in one.
 
-    If the digits were left to the default, values on the triangle `may_settle` for fewer.
+    If the digits were left to the default, values at a point on the triangle or after a history `may_settle` for fewer.
     """
 
     quantity: str
@@ -62,16 +64,27 @@ class Request:
                 "the iteration is for two drifting backgrounds, and not for the spectrum; use the direct method"
             )
         nu = neutral_rate(model, nu)[0] if quantity.discounted else None
+        size, has_history = read_sample_size(n, largest_sample(m, fixed is not None)), history_of(model) is not None
+        for what, is_asked in {
+            "a fixed frequency": fixed,
+            f"the {method} method": method != "direct",
+            "a proof": prove,
+        }.items():
+            if is_asked:
+                check_stationary(model, what)
+        usual = DEFAULT_DIGITS
+        if has_history:
+            usual = max(min(DEFAULT_HISTORY_DIGITS, most_digits(Problem(quantity, size)) - 1), 1)
         request = cls(
             quantity.name,
             model,
-            read_sample_size(n, largest_sample(m, fixed is not None)),
-            read_whole("digits", DEFAULT_DIGITS if digits is None else digits, 1, MAX_DIGITS),
+            size,
+            read_whole("digits", usual if digits is None else digits, 1, MAX_DIGITS),
             nu,
             method,
             fixed,
             None if quantity.name in QUANTITIES else quantity,
-            digits is None and m == 3 and fixed is None,
+            digits is None and (m == 3 or has_history) and fixed is None,
             bool(prove),
         )
         request.problem(1)
@@ -89,8 +102,14 @@ class Request:
     def spec(self) -> Specification:
         return specification_of(self.model)
 
+    @property
+    def history(self) -> History | None:
+        return history_of(self.model)
+
     def problem(self, orders: int) -> Problem:
         nu = Fraction(0) if self.nu is None else self.spec.neutral_rate(self.nu)
+        if self.history is not None:
+            check_history(Problem(self.definition, self.n), self.digits)
         problem = checked_problem(self.definition, self.m, self.n, nu, orders, self.digits, self.fixed is not None)
         if self.method == "reference":
             check_reference(problem, self.m, self.digits, self.fixed is not None)

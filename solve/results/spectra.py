@@ -9,6 +9,7 @@ import numpy as np
 
 from derive.errors import InputError
 from solve.control.choice import is_a_sum_of_classes
+from solve.control.history import HistoryGenealogy
 from solve.control.sizes import MAX_CHEBYSHEV_DIGITS, MAX_PANEL
 from solve.control.spectrum import SpectrumGenealogy
 from solve.inputs.kinds import Number
@@ -41,6 +42,8 @@ def read_panel(request: Request, count: Number, size: Number, nested: bool) -> P
 def given_panel(values: Values, panel: Panel) -> Array:
     request, statistic = values.request, values.statistic
     problem = request.problem(statistic.orders)
+    if request.m == 2 and isinstance(values.solver, HistoryGenealogy):
+        return values.finished(values.solver.given_panel(*panel, values.combine, statistic.floor))
     if request.m != 2 or not is_a_sum_of_classes(problem):
         raise InputError("a panel is for the spectrum, or the mean height or length, in two backgrounds; use given")
     if request.fixed is not None:

@@ -34,7 +34,8 @@ def requested_points(request: Request, at: Numbers | None) -> list[Point]:
         return spread(at, partial(read_point, request.m), request.m if request.m > 2 else 1).items
     if request.fixed is not None:
         return [request.fixed]
-    return [(Fraction(i, 10), 1 - Fraction(i, 10)) for i in range(11)] if request.m == request.n == 2 else []
+    is_plain_pair = request.m == request.n == 2 and request.history is None
+    return [(Fraction(i, 10), 1 - Fraction(i, 10)) for i in range(11)] if is_plain_pair else []
 
 
 def tabulated(
@@ -63,7 +64,8 @@ def tabulated(
         and statistic.name == "mean"
         and not request.prove
     ):
-        density = Printer(request.digits).all(values.density([x[0] for x in points]))
+        found = values.density([x[0] for x in points])
+        density = Printer(request.digits).all(found, values.digits_of(found))
 
     def entry(cells: list[str]) -> list[str] | str:
         return cells if statistic.vector else cells[0]
@@ -102,15 +104,14 @@ def tabulated(
     tables = [_pointwise_table(where, [*labels, "mean"], columns, density, statistic.vector)] if points else []
     averages = dict(zip(labels, given)) | by_panel | {"average": average}
     tables.append(_average_table(list(averages), list(averages.values()), statistic.vector))
-    tables.append(error_line(bound_text(show.bound)))
+    tables.append(error_line(bound_text(show.bound), request.prove))
     title = f"{statistic.label[0].upper()}{statistic.label[1:]}, {request.n} genes"
     notes = [f"Selection: {request.spec.spelled_out}"] if request.spec.spelled_out else []
-    notes.append("Digits: " + ("proved" if request.prove else "confirmed by an error estimate"))
     if request.prove:
         data["enclosures"] = _enclosures(values, dict(zip(keys, at_points)), states if by_types else [])
         tables.insert(-1, _enclosure_table(data["enclosures"], where, dict(zip(keys, labels))))
     if point_digits < request.digits:
-        notes.append(f"Values on the triangle have {point_digits} digits, and averages {request.digits}.")
+        notes.append(f"Values at a point have {point_digits} digits, and averages {request.digits}.")
     return Report(title, data, Table("", TIDY_HEADER, tidy), tables, notes)
 
 

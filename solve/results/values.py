@@ -11,6 +11,7 @@ from derive.lineages import compositions, multinomial
 from derive.syntax import Node
 from solve.control.choice import AnyGenealogy, genealogy_for
 from solve.control.genealogy import Sample
+from solve.control.history import HistoryGenealogy
 from solve.control.interval import IntervalGenealogy
 from solve.control.ladder import confirmed_digits
 from solve.control.proved import ProvedGenealogy
@@ -28,7 +29,7 @@ from solve.results.request import Request
 from solve.results.statistics import Statistic
 
 Place = tuple[Sample, Point | None]
-Solver = AnyGenealogy | ReferenceGenealogy | ProvedGenealogy
+Solver = AnyGenealogy | ReferenceGenealogy | ProvedGenealogy | HistoryGenealogy
 # More points than this are for a plot or an integral, and would only swell a saved result.
 _MOST_REMEMBERED_AT_ONCE = 2000
 
@@ -45,9 +46,13 @@ def _solver_for(request: Request, orders: int) -> Solver:
     if request.method == "reference":
         code = reference_code_for(request.model.parameters.get("events", "paper"), request.definition, request.n)
         return ReferenceGenealogy(vars(code), diffusion, problem, request.digits)
-    solver = genealogy_for(
-        diffusion, problem, request.digits, fixed=request.fixed, method=request.method, progress=progress_bar
-    )
+    solver: AnyGenealogy | HistoryGenealogy
+    if request.history is not None:
+        solver = HistoryGenealogy(request.history, problem, request.digits, progress_bar)
+    else:
+        solver = genealogy_for(
+            diffusion, problem, request.digits, fixed=request.fixed, method=request.method, progress=progress_bar
+        )
     solver.may_settle = request.may_settle
     return solver
 
@@ -99,8 +104,8 @@ class Values:
         return confirmed_digits(values, request.digits, self.statistic.floor) if request.may_settle else request.digits
 
     def density(self, frequencies: Sequence[Fraction]) -> Array:
-        """The stationary density for two backgrounds, by the request's own method."""
-        if isinstance(self.solver, ReferenceGenealogy):
+        """The density of the frequency for two backgrounds, by the request's own method."""
+        if isinstance(self.solver, ReferenceGenealogy | HistoryGenealogy):
             return self.solver.density(frequencies)
         return stationary_density(self.request.spec.diffusion, frequencies, self.request.digits)
 

@@ -13,7 +13,7 @@ from derive.notices import warn
 from derive.spelling import normal_name, words_in
 from derive.syntax import quoted
 from solve.inputs.kinds import Options
-from solve.models.options import OPTIONS
+from solve.models.options import OF_THE_PAST, OPTIONS
 from solve.models.selection import FORMS
 from solve.sweeps.cells import is_numeral
 from solve.sweeps.rows import Source
@@ -21,7 +21,11 @@ from solve.sweeps.rows import Source
 REQUEST_KEYS = ("n", "digits", "method", "fixed_frequency")
 RESULT_COLUMNS = ("quantity", "state", "p", "class", "value", "error_estimate", "units", "error")
 OPTION_COLUMNS = (
-    *(key for key in OPTIONS if key not in ("backgrounds", "mutation", "parameters", "quantities", "loci")),
+    *(
+        key
+        for key in OPTIONS
+        if key not in ("backgrounds", "mutation", "parameters", "quantities", "loci", *OF_THE_PAST)
+    ),
     *REQUEST_KEYS,
 )
 NAMING_LABELS = ("name", "label", "id")

@@ -17,6 +17,7 @@ from solve.inputs.lists import names_listed
 from solve.models.kernels import described
 from solve.models.model import Model
 from solve.models.options import OPTIONS, merged_options, own_quantities, plain_option, plain_value
+from solve.models.sizes import with_graph_read
 from solve.reports.spreadsheets import inert
 from solve.sweeps.cells import is_missing, label_text, ungrouped, with_decimal_points
 from solve.sweeps.columns import REQUEST_KEYS, RESULT_COLUMNS, Column, Role, columns_of, shared_names
@@ -107,7 +108,7 @@ def _shared_options(model: Model | None, keywords: Mapping[str, object]) -> dict
     if "statistic" in given:
         given["statistic"] = names_listed("statistic", keywords["statistic"])
     given["events"] = described(keywords.get("events"))
-    shared = merged_options(model.parameters if model else {}, given)
+    shared = with_graph_read(merged_options(model.parameters if model else {}, given))
     for key in keywords:
         if key not in known:
             advice = advice_for(key, (*known, *_OTHER_ARGUMENTS))

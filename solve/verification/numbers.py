@@ -231,7 +231,7 @@ def _neutral_time() -> Verdict:
 
 
 def _approach() -> Verdict:
-    fixed = identity(figure_model(), fixed_frequency="1/2").average
+    fixed = float(identity(figure_model(), fixed_frequency="1/2").average)
     gaps = [_difference(_mean_identity(as_figure_1(s0)), (fixed, fixed)) for s0 in _FIGURE_4_STRENGTHS]
     falls = all(_exceeds(_difference(a, b), 0) for a, b in pairwise(gaps))
     return tested(

@@ -63,7 +63,7 @@ def test_values_on_the_triangle_default_to_the_digits_that_they_can_have(tmp_pat
     time = tmrca(Model(**THREE))
     value = time.mean(point)
     assert 6 <= value.digits <= 8 and time.average.digits == 12
-    assert "Values on the triangle have" in report_of(time, [point]).render("table")
+    assert "Values at a point have" in report_of(time, [point]).render("table")
     time.save(tmp_path / "time.json", at=[point])
     assert load(tmp_path / "time.json").mean(point).digits == value.digits
     with pytest.raises(PrecisionError, match="cannot reach 12 digits"):

@@ -150,8 +150,8 @@ def test_independent_values_lie_inside_and_the_output_says_which_it_is(coalbg):
     assert found["proved"] and len(pairs) > 3
     for (low, high), value in pairs:
         assert Decimal(low) <= Decimal(value) <= Decimal(high) < Decimal(low) * (1 + Decimal("1e-10"))
-    assert "Digits: proved" in coalbg("tmrca", "--mu", 1, "--digits", 3, "--prove")[1]
-    assert "error estimate" in coalbg("tmrca", "--mu", 1)[1]
+    assert "(proved)" in coalbg("tmrca", "--mu", 1, "--digits", 3, "--prove")[1]
+    assert "(estimated)" in coalbg("tmrca", "--mu", 1)[1]
 
 
 @pytest.mark.parametrize(

@@ -24,9 +24,12 @@ def test_every_printed_digit_is_right(name, method, coalbg, tmp_path, precise):
     status, out, err = coalbg(*arguments, *(["--method", method] if method == "iteration" else []))
     assert (status, err) == (0, "")
     found = json.loads(out)
-    pairs = list(zip(np.ravel(found["average"]), np.ravel(case["average"]), strict=True))
+    pairs = [(found["given_types"][state], truth) for state, truth in case.get("given_types", {}).items()]
+    if "average" in case:
+        pairs += zip(np.ravel(found["average"]), np.ravel(case["average"]), strict=True)
     for state, column in case.get("values", {}).items():
         pairs += zip(found["values"][state], column, strict=True)
+    assert pairs
     for text, truth in pairs:
         _, digits, exponent = Decimal(str(text)).as_tuple()
         error, unit = abs(mpmath.mpf(str(text)) - mpmath.mpf(str(truth))), mpmath.mpf(10) ** exponent

@@ -148,10 +148,10 @@ class GaussianLevel:
         _, self.unit, self.beyond = engine.unit(arrays)
         self.chances = self.unit[:, :1]
         self.within = []
-        for powers, operator in engine.within.items():
+        for powers, action in engine.within.items():
             factors = (arrays.counts**powers).prod(axis=1)
             if factors.any():
-                self.within.append((np.flatnonzero(factors), factors[factors > 0, None], operator))
+                self.within.append((np.flatnonzero(factors), factors[factors > 0, None], action))
         self.flows = [self._flow(group, self.unit) for group in arrays.moves]
         self.loss = self.killing * self.unit + self._merged(engine.unit(level_arrays(engine.m, arrays.lineages - 1)))
         self.refiner = Refiner(engine.effort)
@@ -174,8 +174,8 @@ class GaussianLevel:
     def _product(self, flat: Array) -> Array:
         means, rest = self._split(flat)
         result = -(means * self.loss + self.killing * rest)
-        for rows, factors, operator in self.within:
-            result[rows] += operator(rest[rows]) * factors
+        for rows, factors, action in self.within:
+            result[rows] += action(rest[rows]) * factors
         for group, flow in zip(self.arrays.moves, self.flows):
             result[group.rows] += self._flow(group, rest) + (means[group.columns] - means[group.rows]) * flow
         result = (result / self.chances).ravel()

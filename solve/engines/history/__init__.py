@@ -1,0 +1,1 @@
+"""Populations with a past: the adjoint system, stepped forward in time."""

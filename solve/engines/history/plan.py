@@ -1,0 +1,170 @@
+"""The degrees and the steps in time that a resolution calls for."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from solve.engines.history.assembly import Space, between_states, within_states
+from solve.engines.history.basis import Basis, Fits
+from solve.engines.history.bernstein import Bernstein, MonomialFits
+from solve.engines.history.chebyshev import Chebyshev, ChebyshevFits
+from solve.engines.history.past import History, Stretch, over_time
+from solve.engines.history.radau import EPSILON
+from solve.numbers.effort import OutOfReach
+
+# The degrees by which a generator may raise a polynomial's. Each widens the matrices, and far more on a simplex.
+_EXCESSES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96)
+_MOST_EXCESS_ON_A_SIMPLEX = 5
+# A fit this many roundings off is exact.
+_ROUNDINGS_IN_A_FIT = 2000
+# With no selection, the degree is this many for each e-fold of accuracy, and this many more.
+_DEGREE_PER_FOLD, _LEAST_DEGREE = 0.3, 4
+# At this resolution a stretch takes so many steps if it is constant, and if not. Twice as many gain these digits.
+_PLAIN_RESOLUTION, _STEPS_IF_CONSTANT, _STEPS_IF_CHANGING, _DIGITS_PER_DOUBLING = 10, 5, 7, 3.3
+# A sweep needs a step for each 4/s of time. It is over, to many digits, in (80 + 8 log s)/s.
+_STEP_IN_A_SWEEP, _SWEEP_TAIL, _SWEEP_PER_FOLD = 4, 80, 8
+# The factors of a step serve its stages only while the size hardly changes.
+_STEPS_PER_FOLD_IN_SIZE = 2.5
+# Both keep a run within some minutes and 2 GB: the entries of the factors, and their sum over the steps.
+_MOST_ENTRIES, _MOST_WORK = 4e7, 2e10
+_MOST_STEPS = 50_000
+
+
+class Wanted(NamedTuple):
+    """What a run must serve: these times, a panel of so many genes, and a frequency at this angle from an end."""
+
+    times: tuple[Fraction, ...]
+    panel: int = 0
+    angle: float = math.inf
+
+
+class Stride(NamedTuple):
+    """Equal steps from a time within a stretch. `sampled` is the time in the history at its end, if that is wanted."""
+
+    stretch: Stretch
+    start: Fraction
+    length: Fraction
+    steps: int
+    sampled: Fraction | None = None
+
+
+class Plan:
+    """`folds` is the accuracy in powers of e. Densities are resolved by `smooth_degree`, and all else by `degree`."""
+
+    def __init__(self, history: History, n: int, wanted: Wanted, resolution: float, lost: float) -> None:
+        self.history, self.n, self.wanted = history, n, wanted
+        self.folds = (resolution + lost) * math.log(10)
+        self._fineness = 2 ** ((resolution - _PLAIN_RESOLUTION) / _DIGITS_PER_DOUBLING)
+        self._stretches = [history.ancestral, *history.stretches]
+        # Each run has nodes of its own, so that two never share their rounding errors.
+        self._variant = round(resolution)
+        self.excess = self._excess()
+        layers = 2 * self.folds * max(float((x.strengths * x.sizes).max()) for x in self._stretches)
+        spare = _DEGREE_PER_FOLD * self.folds + _LEAST_DEGREE + self.excess
+        self.smooth_degree = math.ceil(math.sqrt(layers + 4 * self.folds / self._least_drift()) + spare)
+        self.degree = math.ceil(math.sqrt(layers + self._tested_degree() ** 2) + spare)
+        self._check_size(1)
+        self.strides = list(self._strides())
+        self._check_size(sum(stride.steps for stride in self.strides))
+
+    def space(self, lineages: int) -> Space:
+        """The law has a higher degree, since its products with the frequencies are the sources of the levels."""
+        return Space(self._basis(self.degree + (0 if lineages else self.n), self.excess), self._fits(self.excess))
+
+    def _basis(self, degree: int, excess: int) -> Basis:
+        return (Chebyshev if self.history.m == 2 else Bernstein)(self.history.m, degree, excess)
+
+    def _fits(self, excess: int) -> Fits:
+        return (ChebyshevFits if self.history.m == 2 else MonomialFits)(self.history.m, excess + 2, self._variant)
+
+    def _excess(self) -> int:
+        waiting = self._stretches
+        for excess in _EXCESSES if self.history.m == 2 else range(1, _MOST_EXCESS_ON_A_SIMPLEX + 1):
+            fits, basis = self._fits(excess), self._basis(0, excess)
+            waiting = [stretch for stretch in waiting if not self._is_fitted(stretch, basis, fits)]
+            if not waiting:
+                return excess
+        raise OutOfReach("the selection is not close enough to a polynomial of low degree, which a history needs")
+
+    def _is_fitted(self, stretch: Stretch, basis: Basis, fits: Fits) -> bool:
+        now = stretch.conditions(stretch.sampled_times, fits.nodes)
+        terms = [*within_states(stretch, now, self.n * np.eye(basis.m, dtype=int)).items()]
+        terms += [((), weight) for weight in between_states(stretch, now).values()]
+        for derivative, values in terms:
+            divisor, degree = basis.factor(derivative, now.x)
+            values = values / divisor
+            misfit = np.abs(fits.functions(degree) @ (fits.projection(degree) @ values) - values).max()
+            if misfit > max(math.exp(-self.folds), _ROUNDINGS_IN_A_FIT * EPSILON * np.abs(values).max()):
+                return False
+        return True
+
+    def _least_drift(self) -> float:
+        """The integral of 1/size from the origin of P to the first sample, over which its law spreads."""
+        drift, left = 0.0, min(self.wanted.times)
+        for stretch in self.history.stretches:
+            if left > 0 and (drift or stretch.has_origin):
+                drift += float(min(left, stretch.duration)) / stretch.sizes.max()
+                left -= stretch.duration
+        return drift or math.inf
+
+    def _tested_degree(self) -> float:
+        """Of the functions that are integrated in the end."""
+        panel = min(self.wanted.panel, math.sqrt(2 * self.wanted.panel * self.folds))
+        angle = min(self.wanted.angle, math.pi if self.history.has_origin else math.inf)
+        return max(self.n, panel, 0 if math.isinf(angle) else self.smooth_degree + 4 * self.folds / angle)
+
+    def _check_size(self, steps: int) -> None:
+        m = self.history.m
+        states = np.array([math.comb(k + m - 1, k) for k in range(2, self.n + 1)], dtype=float)
+        size = math.comb(self.degree + m - 1, m - 1)
+        # The factors fill a band as wide as so many faces of the lattice.
+        entries = 3 * (self.excess + 2) * size ** (2 - 1 / (m - 1)) * (states**2).sum()
+        if entries > _MOST_ENTRIES or entries * steps > _MOST_WORK or steps > _MOST_STEPS:
+            raise OutOfReach(
+                f"this history needs the degree {self.degree:,} and {steps:,} or more steps, too large a run"
+            )
+
+    def _strides(self) -> Iterator[Stride]:
+        begins = self.history.start
+        for stretch in self.history.stretches:
+            ends = {time - begins: time for time in self.wanted.times if 0 < time - begins <= stretch.duration}
+            start = Fraction(0)
+            for end in sorted(
+                {*ends, *([stretch.duration] if max(self.wanted.times) > begins + stretch.duration else [])}
+            ):
+                *first, last = self._up_to(stretch, start, end)
+                yield from (*first, last._replace(sampled=ends.get(end)))
+                start = end
+            begins += stretch.duration
+
+    def _up_to(self, stretch: Stretch, start: Fraction, end: Fraction) -> Iterator[Stride]:
+        """With constant coefficients the errors of early steps die away, so all can be as long as the last."""
+        span = end if stretch.is_constant else stretch.duration
+        longest = span / math.ceil(self._steps(stretch, float(span)))
+        if not stretch.is_constant and stretch.is_abrupt:
+            # What follows a jump must be seen while the coefficients are still those of the jump.
+            shortest = min(1 / self._fastest_rate(stretch), float(end)) / self._fineness
+            while (length := Fraction(max(shortest, float(start) / self._fineness))) < min(longest, end - start):
+                yield Stride(stretch, start, length, 1)
+                start += length
+        if not stretch.is_constant:
+            longest = (
+                min(longest, end / math.ceil(_STEPS_IF_CONSTANT * self._fineness)) if stretch.is_abrupt else longest
+            )
+        count = math.ceil((end - start) / longest)
+        yield Stride(stretch, start, (end - start) / count, count)
+
+    def _steps(self, stretch: Stretch, span: float) -> float:
+        strength = float(stretch.strengths.max())
+        sweep = min(strength * span, _SWEEP_TAIL + _SWEEP_PER_FOLD * math.log1p(strength)) / _STEP_IN_A_SWEEP
+        steps = (sweep + (_STEPS_IF_CONSTANT if stretch.is_constant else _STEPS_IF_CHANGING)) * self._fineness
+        return max(steps, _STEPS_PER_FOLD_IN_SIZE * np.abs(np.diff(np.log(stretch.sizes))).sum())
+
+    def _fastest_rate(self, stretch: Stretch) -> float:
+        """Of any change that the answer feels."""
+        modes = self.smooth_degree if stretch.has_origin else self.n + _LEAST_DEGREE
+        nu = 0 if stretch.nu is None else float(over_time(stretch.nu, stretch.sampled_times).max())
+        return modes**2 / (4 * stretch.sizes[0]) + float(stretch.strengths[0]) + self.n * (stretch.largest_rate + nu)
