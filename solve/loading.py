@@ -14,13 +14,14 @@ from solve.results.archive import restored
 from solve.results.distribution import Distribution, distribution_from
 from solve.results.profile import Profile, Profiles, profile_from
 from solve.results.result import Result
+from solve.results.timeline import Timeline, timeline_from
 
 if TYPE_CHECKING:
     from solve.series.series import Series
 
 
 @suggests_keywords
-def load(path: FilePath) -> "Result | Distribution | Profile | Profiles | FiniteResult | Series":
+def load(path: FilePath) -> "Result | Distribution | Profile | Profiles | FiniteResult | Series | Timeline":
     """What was saved with `save`, or by a command as JSON.
 
     Args:
@@ -43,6 +44,8 @@ def load(path: FilePath) -> "Result | Distribution | Profile | Profiles | Finite
             return finite_from(data)
         if "profiles" in data:
             return Profiles({name: profile_from(x) for name, x in data["profiles"].items()})
+        if "sampled_at" in data:
+            return timeline_from(data)
         if "quantiles" in data:
             return distribution_from(data)
         return profile_from(data) if "r" in data else restored(data)

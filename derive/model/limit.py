@@ -135,10 +135,11 @@ class Rescaling:
         self.expander = Expander(self.small, lambda value: tidy(value, self.m))
 
     def scaled(self, rate: sp.Expr) -> sp.Expr:
+        rate = rate.xreplace({N: N * self.size})
         names = {s.func for s in fitnesses(self.m) if s != 0}
         changes = {x: x * self.model.factor(x.name) for x in self.model.parameters}
         changes |= {s: s * self.model.factor("s") for s in rate.atoms(sp.Function) if s.func in names}
-        return rate.xreplace({N: N * self.size}).xreplace(changes) * self.model.factor("time")
+        return rate.xreplace(changes) * self.model.factor("time")
 
     def operator(self, title: str, rates: Mapping[Transition, sp.Expr], order: int = 0) -> Operator:
         """The coefficient of 1/N^order in a generator. No term may grow with N."""

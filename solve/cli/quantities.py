@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from derive.errors import InputError
 from derive.quantity import Quantity
 from solve.cli import options as shared
 from solve.cli.output import check_destinations, chosen_format, emit
@@ -55,12 +56,18 @@ def _report(
     from solve.results.tabulate import extended, tabulated
 
     destination = Destination(options, *["fs"] * (quantity == "sfs"))
+    times = options.pop("times")
     at, by_types, panel_text = shared.listed(options.pop("at")), options.pop("by_types"), options.pop("panel", None)
     asked: dict[str, Plain] = {
         key: options.pop(key) for key in ("n", "digits", "method", "fixed_frequency", "prove") if key in options
     }
     result = expectation(quantity, shared.model_for(options, asked), **asked)
     values, others = values_of(result), list(map(values_of, further(result)))
+    if times is not None:
+        if at or panel_text or destination.layout == "fs":
+            raise InputError("--times gives averages, in a table; leave out --at, --panel and the fs format")
+        _through_time(destination, [result, *further(result)], times, by_types)
+        return
     panel = None if panel_text is None else _panel(values.request, panel_text)
     if destination.layout == "fs":
         shown = next((x for x in others if x.statistic.name == "folded"), values)
@@ -73,6 +80,20 @@ def _report(
         destination.send(saved_json(values, report), result.plot)
     else:
         destination.send(report.render(destination.layout), result.plot)
+
+
+def _through_time(destination: Destination, results: list["Result"], times: str, by_types: bool) -> None:
+    from solve.results.timeline import joint_report
+
+    states = [None, *(results[0].states if by_types else ())]
+    timelines = [result.at_times(times, state) for result in results for state in states]
+
+    def plot(ax: "Axes") -> "Axes":
+        for line in timelines[: len(states)]:
+            line.plot(ax)
+        return ax
+
+    destination.send(joint_report(timelines).render(destination.layout), plot)
 
 
 def _panel(request: "Request", text: str) -> "Panel":
@@ -89,12 +110,17 @@ _asked = shared.together(
     shared.n_option,
     shared.at_option,
     click.option("--by-types", is_flag=True, help="Also average over p for each sample of given types."),
+    click.option("--times", metavar="LIST", help="With a history: times of sampling, and ranges such as 0:2:41."),
     shared.settling_digits_option,
     shared.fixed_option,
 )
 _common = shared.together(_asked, shared.report_options)
+_panel_option = click.option(
+    "--panel", metavar="COUNT,SIZE", help="Also given the copies of P in a panel that holds the sample."
+)
 _spread = shared.together(
     click.option("--variance", is_flag=True, help="Also the variance."),
+    _panel_option,
     click.option(
         "--moments",
         type=click.IntRange(1, 20),
@@ -118,6 +144,7 @@ def _time_report(quantity: Quantity | str, options: "dict[str, Plain]") -> None:
 
 @click.command()
 @_common
+@_panel_option
 @shared.nu_option
 @shared.method_option
 @shared.prove_option
@@ -176,7 +203,7 @@ def expectation(quantity: str | None, reward: str | None, killing: str | None, *
 @click.command()
 @_asked
 @shared.spectrum_report_options
-@click.option("--panel", metavar="COUNT,SIZE", help="Also given the copies of P in a panel that holds the sample.")
+@_panel_option
 @click.option("--folded", is_flag=True, help="Also the folded spectrum.")
 @click.option("--nu", metavar="X", help="Neutral mutation rate: adds diversity, segregating sites and Tajima's D.")
 def sfs(folded: bool, **options: "Plain") -> None:
@@ -236,7 +263,7 @@ def distribution(times: str | None, quantiles: str | None, at: str | None, **opt
 @shared.n_option
 @shared.statistic_option
 @click.option("--state", help="The sample's types, as in PQ or 1,1.  [default: random]")
-@shared.digits_option(12)
+@shared.settling_digits_option
 @click.option("--fixed-frequency", metavar="P", help="For the comparison.  [default: where it settles without drift]")
 @shared.report_options
 def scan(quantity: str, rates: str | None, statistic: str | None, **options: "Plain") -> None:

@@ -33,7 +33,7 @@ class HistoryCheck:
             for x in (solved.moments, solved.below, solved.lower, solved.start)
         )
         assert here is not None
-        terms = [-self.is_killed * operator.weights * test * here]
+        terms: list[Array] = [-self.is_killed * operator.weights * test * here]
         if lower is not None:
             terms.append(solved.order * operator.weights * test * lower)
         for is_merge, columns, coefficients in tested:

@@ -43,7 +43,7 @@ class HistoryRun:
     def __init__(self, plan: Plan, problem: Problem, effort: Effort, progress: Progress) -> None:
         self.plan, self.problem = plan, problem
         check = HistoryCheck(effort.checked_digits or 0, problem.quantity.discounted)
-        march = March(plan, problem, math.exp(-plan.folds), check if effort.checked_digits else lambda _: None)
+        march = March(plan, problem, check if effort.checked_digits else lambda _: None)
         self._fields, self._levels = march.samples(progress), march.levels
         self.excess, self.conditioning = check.excess, march.noise / EPSILON
 

@@ -21,7 +21,7 @@ from solve.inputs.numbers import read_point, read_sample, read_whole
 from solve.inputs.paths import FilePath
 from solve.inputs.storage import write_text
 from solve.models.kernels import chain_code_for
-from solve.models.model import Model
+from solve.models.model import Model, check_stationary
 from solve.numbers.arithmetic import BITS_PER_DIGIT, HARDWARE, Array, ball
 from solve.numbers.decimals import Printer, bound_text, decimal_text
 from solve.numbers.effort import IllConditioned
@@ -146,6 +146,7 @@ class FiniteResult(ShownByReport):
 def _checked(
     quantity: Quantity | str, model: Model, n: int, nu: Number | None, size: int | None, digits: int, most: int
 ) -> tuple[Request, int]:
+    check_stationary(model, "a finite chain")
     request = Request.checked(
         quantity, model, n, read_whole("digits", digits, 1, MAX_FINITE_DIGITS), nu, "direct", None
     )

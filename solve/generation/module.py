@@ -19,7 +19,7 @@ from solve.inputs.paths import FilePath
 from solve.inputs.storage import write_text
 from solve.models.kernels import described, events_of
 from solve.models.loci import as_backgrounds
-from solve.models.model import Model, specification_of
+from solve.models.model import Model, check_stationary, specification_of
 
 _REQUIREMENTS = """# /// script
 # requires-python = ">=3.11"
@@ -102,6 +102,7 @@ def generate(
         raise InputError("a plain solver is Python; drop plain or the latex format")
     if model is not None and events is not None:
         raise InputError("a model has its own events; give one of the two")
+    check_stationary(model, "a generated solver")
     options = model.parameters if model else {"events": described(events)}
     events = options.pop("events", None) or "paper"
     if model is not None:

@@ -12,8 +12,9 @@ import numpy as np
 from derive.errors import InputError
 from derive.names import check_keys
 from derive.spelling import words_in
-from derive.syntax import Node, combine, number_node, quoted
+from derive.syntax import Node, combine, number_node, quoted, substituted
 from solve.engines.history.past import History, Stretch, over_time
+from solve.formulas.kinks import analytic_pieces
 from solve.formulas.timing import TIME, later, smooth_parts
 from solve.inputs.kinds import Options, Plain
 from solve.inputs.numbers import MAX_RATE, read_number
@@ -43,6 +44,8 @@ _KEYS = (*_OWN_KEYS, *MUTATION_KEYS, *_OF_SELECTION, "r", "nu", "parameters", "l
 # Beside selection, these may be formulas in t.
 _RATES = ("mu", "mu1", "mu2", "r", "nu")
 _ONE = number_node(1)
+# Of a stretch: a time at which a formula is unlikely to vanish by chance.
+_SOME_SHARE = Fraction(10, 23)
 # A rate that touches zero may be rounded to this far below it.
 _ROUNDING = 1e-12
 
@@ -68,14 +71,19 @@ def specified(options: Options) -> tuple[Specification, History | None]:
     top = {key: x for key, x in options.items() if key not in OF_THE_PAST}
     if not epochs and not graph:
         return specification(top, kernel_for), None
+    if "loci" not in top:
+        # An epoch may displace the matrix that implied their number.
+        top["backgrounds"] = list(background_names(top))
     has_origin = bool(epochs) and "origin" in epochs[0]
     if has_origin:
         top = merged_options(top, {"mu": "0"})
     oldest = {key: x for key, x in top.items() if key not in _OF_SELECTION or not has_origin}
-    elsewhere = set(words_in(str([epochs, [top.get(key) for key in FORMS]]))) - set(
-        words_in(str(_selection_in(oldest)))
-    )
-    ancestral = specification(_without(oldest, elsewhere) | {"epochs": epochs}, kernel_for, stationary=not has_origin)
+    used = set().union(*(_words(x, (*FORMS, *_RATES, "size")) for x in (top, *epochs)))
+    for_epochs = used - _words(oldest, FORMS)
+    ancestral = specification(_without(oldest, for_epochs) | {"epochs": epochs}, kernel_for, stationary=not has_origin)
+    for k, epoch in enumerate(epochs, start=1):
+        for name in epoch.get("parameters", {}).keys() - used - ancestral.diffusion.parameters.keys():
+            raise InputError(f"epoch {k}: neither the events nor a formula use the parameter {name}; drop or rename it")
     with _naming("the ancestral population"):
         (at_rest,) = _smooth(_Epoch("", _stretch(ancestral, oldest, Sized(Fraction(1), _ONE), False)))
     found = list(_epochs(epochs, top, ancestral))
@@ -88,8 +96,9 @@ def specified(options: Options) -> tuple[Specification, History | None]:
     return ancestral, History(at_rest, tuple(stretches), start)
 
 
-def _selection_in(options: Options) -> list[Plain]:
-    return [options.get(key) for key in (*FORMS, "loci")]
+def _words(options: Options, keys: Iterable[str]) -> set[str]:
+    """The names in the formulas under these keys, and in those of any loci."""
+    return set(words_in(str([options.get(key) for key in (*keys, "loci")])))
 
 
 def _without(options: Options, names: set[str]) -> dict[str, Plain]:
@@ -115,7 +124,9 @@ def _checked_epochs(options: Options) -> list[Options]:
             raise InputError(f"epoch {k} has a {key}, but the demes graph gives the sizes; leave it out")
         if "origin" in epoch and k > 1:
             raise InputError(f"epoch {k} has an origin, which only the first may have; begin the history there")
-        if any(isinstance(x.get("parameters"), dict) and "t" in x["parameters"] for x in (options, epoch)):
+        if not all(isinstance(x.get("parameters", {}), dict) for x in (options, epoch)):
+            raise InputError(f"epoch {k}: parameters must map names to numbers, as in {{g1 = 0.5}}")
+        if any("t" in x.get("parameters", {}) for x in (options, epoch)):
             raise InputError(f"epoch {k}: t is the time since it began, so no parameter may be called t; rename it")
     if epochs and "origin" in epochs[0]:
         names = background_names(options)
@@ -142,8 +153,6 @@ def _epochs(epochs: list[Options], options: Options, ancestral: Specification) -
 def _names(options: Options, ancestral: Specification) -> dict[str, Node]:
     """The named parameters, and t in the model's units."""
     named = options.get("parameters", {})
-    if not isinstance(named, dict):
-        raise InputError("parameters must map names to numbers, as in {g1 = 0.5}")
     time = combine("mul", number_node(ancestral.time_unit), TIME)
     return {"t": time} | {name: number_node(read_number(name, x)) for name, x in named.items()}
 
@@ -154,11 +163,9 @@ def _stretch(ancestral: Specification, options: Options, sized: Sized, restates_
     varying = [key for key in _RATES if key in options and not _is_number(options[key])]
     # All that does not vary is read and checked as in any model.
     plain = {**options, **dict.fromkeys(varying, "0")}
-    plain["parameters"] = {**plain.get("parameters", {}), "t": "1/7"}
-    unused = plain["parameters"].keys() - set(words_in(str(_selection_in(plain))))
-    if "t" not in unused:
+    if "t" in _words(plain, FORMS):
         plain = {key: x for key, x in plain.items() if key not in _OF_SELECTION}
-    spec = specification(_without(plain, set(plain["parameters"]) if "t" not in unused else unused), kernel_for, False)
+    spec = specification(_without(plain, names.keys() - _words(plain, FORMS)), kernel_for, stationary=False)
     if spec.names != ancestral.names:
         raise InputError(f"it has {len(spec.names)} backgrounds, and the ancestral population {m}; give it as many")
 
@@ -234,6 +241,9 @@ def _checked(epoch: _Epoch, has_origin: bool) -> list[Stretch]:
             for size in (stretch.sizes.min(), stretch.sizes.max()):
                 check_size("size", size * (1 + _ROUNDING * np.sign(1 - size)))
             _check_rates({**stretch.parameters, **({"nu": stretch.nu} if stretch.nu else {})}, stretch)
+            if len(stretch.fitness) == 1 and not stretch.is_constant:
+                for time in (0, stretch.duration * _SOME_SHARE, stretch.duration):
+                    analytic_pieces(substituted(stretch.fitness[0], {"t": number_node(time)}))
             if has_origin:
                 _check_no_other_origin(stretch)
     return stretches

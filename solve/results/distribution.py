@@ -15,7 +15,7 @@ from solve.inputs.kinds import Answer, Numbers, Options, StateName
 from solve.inputs.numbers import read_number, read_point, read_sample, read_whole
 from solve.inputs.paths import FilePath
 from solve.inputs.storage import write_text
-from solve.models.model import Model
+from solve.models.model import Model, check_stationary
 from solve.numbers.arithmetic import Array, ball, flint_precision, objects
 from solve.numbers.decimals import Printer, bound_text, decimal_text, point_text
 from solve.numbers.scalars import as_real, from_printed, with_guard_digits
@@ -51,6 +51,7 @@ class Distribution(ShownByReport):
         self._arguments = model, n, state, p, digits, fixed_frequency
         n = read_whole("n", n, 2, MAX_DISTRIBUTION_SAMPLE)
         digits = read_whole("digits", digits, 1, MAX_DISTRIBUTION_DIGITS)
+        check_stationary(model, "the distribution of the time")
         self._request = request = Request.checked("tmrca", model, n, digits, None, "direct", fixed_frequency)
         if p is not None and request.fixed is not None:
             raise InputError("a frequency p and a fixed frequency were both given; keep one")

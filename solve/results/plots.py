@@ -37,8 +37,8 @@ class Curve(Protocol):
     r: Array
     distances: Array | None
     values: Array
-    fixed: Array
-    fixed_frequency: str
+    fixed: Array | None
+    fixed_frequency: str | None
 
     @property
     def neutral(self) -> Answer | None: ...
@@ -63,7 +63,7 @@ def plot_values(values: Values, ax: Axes | None, sample: Sample) -> Axes:
         ax.set(xlabel="genes below the branch, i", ylabel=value_label(values.request, values.statistic))
         return ax
     states = [sample] if sample else _some_states(tuple(compositions(request.n, request.m)))
-    if request.fixed is not None or (request.m > 2 and not _has_map(values)):
+    if request.fixed is not None or request.history is not None or (request.m > 2 and not _has_map(values)):
         heights = np.array([float(values.average(state)[0]) for state in states])
         ax = axes(ax)
         ax.bar(list(map(state_label, states)), heights)
@@ -124,6 +124,19 @@ def _ternary(values: Values, ax: Axes | None, sample: Sample) -> Axes:
     return ax
 
 
+def plot_timeline(values: Values, label: str, times: Array, heights: Array, ax: Axes | None) -> Axes:
+    """`heights` are by time and component."""
+    ax, order, request = axes(ax), np.argsort(times), values.request
+    for i, curve in enumerate(heights[order].T):
+        name = f"i = {i + 1}" * (heights.shape[1] <= _MOST_CURVES) if values.statistic.vector else label
+        ax.plot(times[order], curve, label=name)
+    since = "P arose" if request.history and request.history.has_origin else "the history began"
+    ax.set(xlabel=f"time since {since} ({time_label(request)})", ylabel=value_label(request, values.statistic))
+    if heights.shape[1] <= _MOST_CURVES:
+        ax.legend()
+    return ax
+
+
 def plot_profile(profile: Curve, request: Request, statistic: Statistic, ax: Axes | None) -> Axes:
     ax, x = axes(ax), profile.r if profile.distances is None else profile.distances
     rows = np.arange(len(x))
@@ -131,12 +144,17 @@ def plot_profile(profile: Curve, request: Request, statistic: Statistic, ax: Axe
     if profile.distances is not None and not is_map and (x.min() >= 0 or x.max() <= 0):
         x, rows = np.concatenate([-x, x]), np.tile(rows, 2)
     x, first = np.unique(x, return_index=True)
-    free, fixed = (np.array(y, dtype=float)[rows[first]].reshape(len(x), -1).T for y in (profile.values, profile.fixed))
-    for i, (solid, dashed) in enumerate(zip(free, fixed)):
+
+    def curves(values: Array) -> Array:
+        return np.array(values, dtype=float)[rows[first]].reshape(len(x), -1).T
+
+    free, fixed = curves(profile.values), None if profile.fixed is None else curves(profile.fixed)
+    for i, solid in enumerate(free):
         named = not statistic.vector or len(free) <= _MOST_CURVES
         (line,) = ax.plot(x, solid, label=(f"i = {i + 1}" if statistic.vector else "frequency drifts") * named)
-        colour = line.get_color() if statistic.vector else None
-        ax.plot(x, dashed, "--", color=colour, label=f"frequency fixed at {profile.fixed_frequency}" * (not i))
+        if fixed is not None:
+            colour = line.get_color() if statistic.vector else None
+            ax.plot(x, fixed[i], "--", color=colour, label=f"frequency fixed at {profile.fixed_frequency}" * (not i))
     for i, level in enumerate(() if profile.neutral is None else np.ravel(profile.neutral)):
         ax.axhline(float(level), color="0.4", linestyle=":", label="neutral" * (not i))
     if is_map:
@@ -145,7 +163,7 @@ def plot_profile(profile: Curve, request: Request, statistic: Statistic, ax: Axe
         _label_rates(ax, x, request)
     else:
         ax.set_xlabel("distance from the selected site (bases)")
-    if free.min() > 0 and max(free.max(), fixed.max()) > _WIDE_RANGE * free.min():
+    if free.min() > 0 and max(free.max(), 0 if fixed is None else fixed.max()) > _WIDE_RANGE * free.min():
         ax.set_yscale("log")
     ax.set_ylabel(value_label(request, statistic))
     ax.legend()

@@ -11,6 +11,7 @@ import numpy as np
 from derive.errors import InputError
 from derive.names import suggests_keywords
 from derive.quantity import Quantity
+from derive.spelling import words_in
 from solve.control.genealogy import Sample
 from solve.inputs.arrays import DIGITS_IN_A_DOUBLE
 from solve.inputs.kinds import Answer, Number, Numbers, Options, Plain, StateName
@@ -61,27 +62,36 @@ def read_places(model: Model, r: Numbers | None, distances: Numbers | None, r_pe
 class Profile(ShownByReport):
     """`values` and `fixed` hold the averages at each rate in `r`: doubles, or mpmath numbers beyond 12 digits.
 
-    `distances` are in bases, if they were given, and otherwise None.
+    `distances` are in bases, if they were given, and otherwise None. With a history, `fixed` is None.
     """
 
     def __init__(self, held: Request, statistic: Statistic, sample: Sample, places: Places, balls: Array) -> None:
-        """`held` has the fixed frequency. `balls` are by drifting or fixed, by rate and by component."""
+        """`held` has the fixed frequency, if any. `balls` are by drifting or fixed, by rate and by component."""
         self._held, self._statistic, self._sample, self._places, self._balls = held, statistic, sample, places, balls
         self.r = np.array(places.rates, dtype=float)
         self.distances = None if places.distances is None else np.array(places.distances, dtype=float)
-        self.values, self.fixed = self._numbers(balls)
-        self.fixed_frequency = held.parameters()["fixed_frequency"]
+        self.values, self.fixed = self._numbers(balls[0]), self._numbers(balls[1]) if held.fixed else None
+        self.fixed_frequency = held.parameters().get("fixed_frequency")
         self.error_estimate = as_real(max(x.rad() for x in balls.flat))
         self.units = held.model.units
 
     @cached_property
     def neutral(self) -> Answer | None:
-        """The value in Kingman's coalescent; or None, if the quantity counts backgrounds or the events are changed."""
+        """The value in Kingman's coalescent at the same sizes; None if backgrounds are counted or events changed."""
         held, options = self._held, self._held.model.parameters
         if held.definition.sees_backgrounds or not isinstance(options.get("events", ""), str):
             return None
         size = held.spec.size
-        model = Model(mu=1 / (2 * size) if size else 1, population_size=size)
+        kept = ("duration", "size", "end_size", "nu")
+        epochs = [{key: x for key, x in epoch.items() if key in kept} for epoch in options.get("epochs", ())]
+        named = {x: y for x, y in options.get("parameters", {}).items() if x in words_in(str(epochs))}
+        model = Model(
+            mu=1 / (2 * size) if size else 1,
+            population_size=size,
+            epochs=epochs,
+            demes=options.get("demes"),
+            parameters=named,
+        )
         return self._numbers(Values(replace(held, model=model, fixed=None), self._statistic).average())[()]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -142,20 +152,20 @@ class Profile(ShownByReport):
     def _report(self) -> Report:
         request, statistic = self._held, self._statistic
         show = Printer(request.digits, statistic.floor)
-        free, fixed = ([show.all(x) for x in part] for part in self._balls)
+        parts = {key: [show.all(x) for x in part] for key, part in zip(("average", "fixed"), self._balls)}
         given = {"distance": self._places.distances, "r": self._places.rates}
         places = {key: list(map(exact_text, column)) for key, column in given.items() if column is not None}
         data: dict[str, Plain] = {"quantity": request.quantity, "statistic": statistic.name, "units": self.units}
         data |= {"parameters": self._parameters(), **places}
-        for key, part in (("average", free), ("fixed", fixed)):
+        for key, part in parts.items():
             data[key] = part if statistic.vector else [x[0] for x in part]
         data["error_estimate"] = bound_text(show.bound)
         rows = [
-            (*place, *[str(i)] * statistic.vector, a, b)
-            for place, xs, ys in zip(zip(*places.values()), free, fixed)
-            for i, (a, b) in enumerate(zip(xs, ys), 1)
+            (*place, *[str(i)] * statistic.vector, *cells)
+            for place, *columns in zip(zip(*places.values()), *parts.values())
+            for i, cells in enumerate(zip(*columns), 1)
         ]
-        table = Table("", (*places, *["class"] * statistic.vector, "average", "fixed"), rows)
+        table = Table("", (*places, *["class"] * statistic.vector, *parts), rows)
         title = f"Along the chromosome: {statistic.label}, {request.n} genes"
         return Report(title, data, table, [table, error_line(bound_text(show.bound))])
 
@@ -200,7 +210,7 @@ class Profiles(ShownByReport, Mapping[str, Profile]):
         data = {key: first.data[key] for key in ("quantity", "units", "parameters")}
         data["profiles"] = {name: report.data for name, report in reports.items()}
         places = [key for key in ("distance", "r") if key in first.data]
-        header = ("statistic", *places, "class", "average", "fixed")
+        header = ("statistic", *places, "class", *(key for key in ("average", "fixed") if key in first.data))
         cells = (
             {"statistic": name} | dict(zip(report.tidy.header, row))
             for name, report in reports.items()
@@ -224,10 +234,11 @@ def profile_from(data: Options) -> Profile:
     if "stored" in data:
         balls = objects(map(ball_from, data["stored"]))
     else:
-        balls = objects(from_printed(str(x), held.digits) for x in np.ravel([data["average"], data["fixed"]]))
+        printed = np.ravel([data["average"], *([data["fixed"]] if held.fixed else [])])
+        balls = objects(from_printed(str(x), held.digits) for x in printed)
     sample = None if state is None else read_sample(held.m, held.n, state)
     statistic = statistic_for(held, data["statistic"], order)
-    return Profile(held, statistic, sample, places, balls.reshape(2, len(places.rates), -1))
+    return Profile(held, statistic, sample, places, balls.reshape(2 if held.fixed else 1, len(places.rates), -1))
 
 
 def _order_of_old_moments(data: Options, options: Options, state: StateName | None) -> int:
@@ -254,14 +265,14 @@ def scan(
     nu: Number | None = None,
     statistic: str | Sequence[str] = "mean",
     state: StateName | None = None,
-    digits: int = 12,
+    digits: int | None = None,
     fixed_frequency: Numbers | None = None,
 ) -> Profile | Profiles:
     """A quantity's average at each recombination rate, beside its value with the frequency fixed.
 
     Args:
         quantity: A `Quantity`, or the name of one.
-        model: The model. Its own r is not used.
+        model: The model. Its own r is not used, nor that of any epoch.
         r: The recombination rates. Text may hold ranges, as in "0:1:11" or "1e-3:10:50:log". If the model has
             `loci`, these are signed places on their map, to which the neutral locus is moved.
         distances: In place of `r`, distances in bases from the selected site, on either side.
@@ -271,7 +282,7 @@ def scan(
         statistic: "mean", "variance", "moment_3" and so on, "folded", "diversity", "segregating_sites" or "tajimas_d".
             For a list of these, the profiles come in a mapping, by name.
         state: The sample's types. By default it is random.
-        digits: The correct significant digits.
+        digits: The correct significant digits: by default 12, and 8 with a history.
         fixed_frequency: For the comparison. By default it is where the frequency settles without drift.
 
     Example:
@@ -281,7 +292,7 @@ def scan(
     """
     base = Request.checked(quantity, model, n, digits, nu, "direct", fixed_frequency)
     places, names = read_places(model, r, distances, r_per_base), names_listed("statistic", statistic)
-    held = replace(base, fixed=base.fixed or resting_point(model))
+    held = replace(base, may_settle=False, fixed=base.fixed or (None if base.history else resting_point(model)))
     chosen = [named_statistic(held, name, nu) for name in names]
     sample = None if state is None else read_sample(held.m, held.n, state)
     found = zip(chosen, scanned(held, chosen, sample, places.rates))

@@ -27,6 +27,7 @@ from solve.results.spectra import fs_text, given_panel, projected, read_panel
 from solve.results.statistics import statistic_for
 from solve.results.stored import as_data, saved_json, values_from
 from solve.results.tabulate import tabulated
+from solve.results.timeline import Timeline, timeline
 from solve.results.values import Values
 
 if TYPE_CHECKING:
@@ -99,6 +100,8 @@ class Result(ShownByReport):
     def given_panel(self, count: int, size: int, *, nested: bool = True) -> Answer:
         """Of `sfs`, `tmrca` or `length`: for a random sample, given that `count` of a panel's `size` genes are P.
 
+        With a history, any quantity and statistic has it.
+
         Args:
             count: The copies of P in the panel.
             size: The genes in the panel.
@@ -109,6 +112,20 @@ class Result(ShownByReport):
             [7.448, 5.557, 4.484]
         """
         return self._number(given_panel(self._values, read_panel(self._request, count, size, nested)))
+
+    def at_times(self, times: Numbers, state: StateName | None = None) -> Timeline:
+        """With a history: the average for a sample taken at each of these times, all from one pass.
+
+        Args:
+            times: Since the first epoch began, in the model's units. Text may hold ranges, as in "0:2:41".
+            state: The sample's types. By default it is random.
+
+        Example:
+            >>> shrunk = Model(mu=1, epochs=[{"duration": 1, "size": "1/2"}])
+            >>> tmrca(shrunk).at_times([0, 0.5, 1]).values.round(5).tolist()
+            [2.0, 1.60653, 1.36788]
+        """
+        return timeline(self._values, times, None if state is None else self._sample(state))
 
     def __getitem__(self, state: StateName) -> Callable[..., Answer]:
         return partial(self._at, self._sample(state))
@@ -126,7 +143,7 @@ class Result(ShownByReport):
         return self._at(None, p)
 
     def density(self, p: Numbers) -> Answer:
-        """The stationary density of the frequency.
+        """The stationary density of the frequency; or with a history, today's.
 
         Args:
             p: A frequency, or an array of them.
@@ -135,10 +152,11 @@ class Result(ShownByReport):
             >>> float(tmrca(Model(mu=1)).density(0.5))
             1.5
         """
-        if self._request.method != "reference":
+        if self._request.m > 2 or (self._request.method != "reference" and self._request.history is None):
             return self.model.density(p, digits=self.digits)
         points = spread(p, lambda x: read_point(2, x)[0])
-        return points.shaped(self._values.density(points.items), self.digits)
+        found = self._values.density(points.items)
+        return points.shaped(found, self._values.digits_of(found))
 
     @property
     def error_estimate(self) -> Answer:

@@ -14,6 +14,7 @@ from solve.control.equilibrium import equilibrium
 from solve.control.genealogy import Sample
 from solve.control.interpolation import Interpolation, is_worth_interpolating
 from solve.engines.diffusion import Point
+from solve.inputs.kinds import Options
 from solve.models.loci import with_neutral_locus_at
 from solve.models.model import Model, specification_of
 from solve.models.units import mutation_rates
@@ -38,18 +39,27 @@ def resting_point(model: Model) -> Point:
 
 
 def scanned(held: Request, statistics: Sequence[Statistic], sample: Sample, rates: Sequence[Fraction]) -> list[Array]:
-    """For each statistic, balls by drifting or fixed, by rate and by component. `held` has the fixed frequency."""
+    """For each statistic, balls by drifting or fixed, by rate and by component. `held` is at the fixed one."""
     # These two raise or warn for all the rates, before any is solved.
     for rate in {min(rates), max(rates)}:
         Values(replace(held, model=_at_rate(held.model, rate), fixed=None), statistics[0])
-    both = np.array([_along(replace(held, fixed=fixed), statistics, sample, rates) for fixed in (None, held.fixed)])
+    kinds = (None, held.fixed) if held.fixed else (None,)
+    both = np.array([_along(replace(held, fixed=fixed), statistics, sample, rates) for fixed in kinds])
     return np.split(both, np.cumsum([_width(held, statistic) for statistic in statistics])[:-1], axis=2)
 
 
 def _at_rate(model: Model, rate: Fraction) -> Model:
     """Among several loci, the rate is the neutral locus's place on their map."""
-    options = model.parameters
-    return model.replace(loci=with_neutral_locus_at(options, rate)) if "loci" in options else model.replace(r=rate)
+
+    def moved(options: Options) -> Options:
+        if "loci" in options:
+            return {**options, "loci": with_neutral_locus_at(options, rate)}
+        return {key: x for key, x in options.items() if key != "r"}
+
+    options = {**moved(model.parameters), **({} if "loci" in model.parameters else {"r": rate})}
+    if "epochs" in options:
+        options["epochs"] = list(map(moved, options["epochs"]))
+    return Model(**options)
 
 
 def _width(request: Request, statistic: Statistic) -> int:

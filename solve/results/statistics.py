@@ -55,6 +55,8 @@ def statistic_for(request: Request, name: str = "mean", argument: object = None)
         raise InputError(f"{quantity.name} has no statistic {quoted(name)}; see the manual's list of quantities")
     if name == "tajimas_d" and n < 4:
         raise InputError(f"Tajima's D is undefined for n = {n}; use 4 genes or more")
+    if request.history is not None and request.history.changes_nu:
+        raise InputError(f"{name} needs one neutral mutation rate for all time; leave nu out of the epochs")
     nu, scaled = neutral_rate(request.model, argument)
     if name == "tajimas_d" and scaled == 0:
         raise InputError("Tajima's D is undefined without segregating sites; use a positive nu")

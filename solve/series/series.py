@@ -34,7 +34,15 @@ from solve.inputs.storage import write_text
 from solve.models.kernels import described, events_of
 from solve.models.loci import as_backgrounds
 from solve.models.model import Model, specification_of
-from solve.models.options import OPTIONS, background_names, merged_options, own_quantities, plain_option, units_for
+from solve.models.options import (
+    OF_THE_PAST,
+    OPTIONS,
+    background_names,
+    merged_options,
+    own_quantities,
+    plain_option,
+    units_for,
+)
 from solve.numbers.arithmetic import BITS_PER_DIGIT, Array, flint_precision, objects
 from solve.numbers.decimals import Printer, bound_text
 from solve.numbers.scalars import as_real
@@ -357,6 +365,8 @@ def expand(
         warn("the loose series has r = 1/epsilon, so the value of r has no effect")
     start = {} if model is None else ({} if "loci" in model.parameters else {"r": "0"}) | model.parameters
     merged = merged_options(start, given)
+    if any(merged.get(key) for key in OF_THE_PAST):
+        raise InputError("a series is for a stationary population; leave out the epochs and demes")
     asked = Asked(
         find_quantity(quantity, own_quantities(merged.get("quantities", []))),
         merged,

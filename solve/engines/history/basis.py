@@ -53,7 +53,6 @@ class Basis(Protocol):
     degree: int
     excess: int
     size: int
-    is_banded: bool
 
     @property
     def mass(self) -> csr_array: ...

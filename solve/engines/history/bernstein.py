@@ -40,8 +40,6 @@ class MonomialFits:
 
 
 class Bernstein:
-    is_banded = False
-
     def __init__(self, m: int, degree: int, excess: int) -> None:
         self.m, self.degree, self.excess, self.size = m, degree, excess, len(lattice(m, degree))
         self._unit = np.eye(m, dtype=int)

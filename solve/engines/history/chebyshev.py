@@ -54,7 +54,6 @@ def _matrix(values: Array, rows: Array, columns: Array, shape: tuple[int, int]) 
 
 class Chebyshev:
     m = 2
-    is_banded = True
 
     def __init__(self, m: int, degree: int, excess: int) -> None:
         self.degree, self.excess, self.size = degree, excess, degree + 1

@@ -46,9 +46,9 @@ class Solved(NamedTuple):
 class March:
     """`inspect` sees each level of each step. `noise` is the largest relative rounding error that was met at rest."""
 
-    def __init__(self, plan: Plan, problem: Problem, tolerance: float, inspect: Callable[[Solved], None]) -> None:
+    def __init__(self, plan: Plan, problem: Problem, inspect: Callable[[Solved], None]) -> None:
         self.plan, self.problem, self.inspect = plan, problem, inspect
-        self.tolerance, self.noise, m = max(tolerance, EPSILON), 0.0, plan.history.m
+        self.tolerance, self.noise, m = max(plan.tolerance, EPSILON), 0.0, plan.history.m
         law, self.space = plan.space(0), plan.space(problem.n)
         self.levels = {0: Level(law, LevelArrays(0, np.zeros((1, m), dtype=int), [], [], {}), HARDWARE.array([0]))}
         for k in range(2, problem.n + 1):

@@ -22,14 +22,16 @@ _MOST_EXCESS_ON_A_SIMPLEX = 5
 _ROUNDINGS_IN_A_FIT = 2000
 # With no selection, the degree is this many for each e-fold of accuracy, and this many more.
 _DEGREE_PER_FOLD, _LEAST_DEGREE = 0.3, 4
+# Measured: on a simplex the errors fall faster than the estimate for the interval says.
+_SHARE_ON_A_SIMPLEX = 0.75
 # At this resolution a stretch takes so many steps if it is constant, and if not. Twice as many gain these digits.
-_PLAIN_RESOLUTION, _STEPS_IF_CONSTANT, _STEPS_IF_CHANGING, _DIGITS_PER_DOUBLING = 10, 5, 7, 3.3
+_PLAIN_RESOLUTION, _STEPS_IF_CONSTANT, _STEPS_IF_CHANGING, _DIGITS_PER_DOUBLING = 11.5, 5, 7, 3.3
 # A sweep needs a step for each 4/s of time. It is over, to many digits, in (80 + 8 log s)/s.
 _STEP_IN_A_SWEEP, _SWEEP_TAIL, _SWEEP_PER_FOLD = 4, 80, 8
 # The factors of a step serve its stages only while the size hardly changes.
 _STEPS_PER_FOLD_IN_SIZE = 2.5
 # Both keep a run within some minutes and 2 GB: the entries of the factors, and their sum over the steps.
-_MOST_ENTRIES, _MOST_WORK = 4e7, 2e10
+_MOST_ENTRIES, _MOST_WORK = 1e8, 1e11
 _MOST_STEPS = 50_000
 
 
@@ -56,7 +58,9 @@ class Plan:
 
     def __init__(self, history: History, n: int, wanted: Wanted, resolution: float, lost: float) -> None:
         self.history, self.n, self.wanted = history, n, wanted
-        self.folds = (resolution + lost) * math.log(10)
+        self.tolerance = 10 ** -(resolution + lost)
+        # The levels' truncation errors partly cancel as their values do.
+        self.folds = (resolution + lost / 2) * math.log(10) * (1 if history.m == 2 else _SHARE_ON_A_SIMPLEX)
         self._fineness = 2 ** ((resolution - _PLAIN_RESOLUTION) / _DIGITS_PER_DOUBLING)
         self._stretches = [history.ancestral, *history.stretches]
         # Each run has nodes of its own, so that two never share their rounding errors.
@@ -97,7 +101,7 @@ class Plan:
             divisor, degree = basis.factor(derivative, now.x)
             values = values / divisor
             misfit = np.abs(fits.functions(degree) @ (fits.projection(degree) @ values) - values).max()
-            if misfit > max(math.exp(-self.folds), _ROUNDINGS_IN_A_FIT * EPSILON * np.abs(values).max()):
+            if misfit > max(self.tolerance, _ROUNDINGS_IN_A_FIT * EPSILON * np.abs(values).max()):
                 return False
         return True
 
@@ -120,8 +124,8 @@ class Plan:
         m = self.history.m
         states = np.array([math.comb(k + m - 1, k) for k in range(2, self.n + 1)], dtype=float)
         size = math.comb(self.degree + m - 1, m - 1)
-        # The factors fill a band as wide as so many faces of the lattice.
-        entries = 3 * (self.excess + 2) * size ** (2 - 1 / (m - 1)) * (states**2).sum()
+        # The band spans some layers of the lattice. Each of three factors stores three times its half-width.
+        entries = 9 * (self.excess + 1) * math.comb(self.degree + m - 2, m - 2) * size * (states**2).sum()
         if entries > _MOST_ENTRIES or entries * steps > _MOST_WORK or steps > _MOST_STEPS:
             raise OutOfReach(
                 f"this history needs the degree {self.degree:,} and {steps:,} or more steps, too large a run"

@@ -12,7 +12,6 @@ import numpy as np
 from flint import arb, arb_mat, fmpz_poly
 from scipy.linalg import get_lapack_funcs
 from scipy.sparse import csr_array, eye_array, kron
-from scipy.sparse.linalg import splu
 
 from solve.engines.history.assembly import Level, Operator
 from solve.numbers.arithmetic import HARDWARE, Array, Scalar, flint_precision, objects
@@ -62,12 +61,8 @@ def tableau() -> Tableau:
     return Tableau(nodes, slopes, weights[-1], eigenvalues[upper], np.linalg.inv(right)[upper], right[:, upper])
 
 
-def factored(matrix: csr_array, is_banded: bool) -> Solve:
-    if not is_banded:
-        try:
-            return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01).solve
-        except RuntimeError:
-            raise NotConverged from None
+def factored(matrix: csr_array) -> Solve:
+    """As a band, which is quicker than a sparse factorisation even on the simplex."""
     entries = matrix.tocoo()
     offsets = entries.row - entries.col
     below, above = int(offsets.max()), int(-offsets.min())
@@ -118,7 +113,7 @@ class Step:
         self.operator, self.length, level = operator, length, operator.level
         basis, frozen = level.space.basis, float(length) * operator.typical()
         mass = kron(basis.mass.astype(float), eye_array(level.shape[1]), format="csr")
-        self._solves = [factored(x * mass - frozen, basis.is_banded) for x in tableau().eigenvalues]
+        self._solves = [factored(x * mass - frozen) for x in tableau().eigenvalues]
 
     def __call__(self, start: Array, sources: Array | int, tolerance: float) -> Solution:
         method = tableau()
@@ -140,7 +135,7 @@ def at_rest(operator: Operator, sources: Array | None) -> Solution:
         # The equations add up to zero, so the first can give way to the mass.
         matrix = matrix.tolil()
         matrix[0] = (basis.totals @ basis.mass).astype(float)
-    solve = factored(csr_array(matrix), basis.is_banded)
+    solve = factored(csr_array(matrix))
 
     def correction(unknowns: Array, moments: Array) -> Array:
         residual = -(operator(unknowns) + (0 if sources is None else sources)).ravel()
