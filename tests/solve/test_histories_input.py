@@ -99,7 +99,7 @@ def test_what_is_stationary_does_not_ignore_a_history(call):
         (["sfs", "--n", 50], "lower n"),
         (["tmrca", "--at", 0], "from 0 and 1"),
         (["tmrca", "--times", 1], "to 0.8"),
-        (["tmrca", "--s", "3e7"], "too large a run"),
+        (["tmrca", "--s", "3e7", "--n", 9], "too large a run"),
     ],
 )
 def test_limits_are_refused(arguments, message, coalbg):

@@ -5,16 +5,18 @@ Those of the higher degree that the generator needs are the least that agree wit
 
 from collections.abc import Sequence
 from functools import cached_property, reduce
-from operator import matmul
+from operator import add, matmul
 
 import numpy as np
 from flint import arb_mat
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 
 from solve.engines.history.basis import Derivative
 from solve.engines.simplex.lattice import lattice, monomial_ratio
 from solve.numbers.arithmetic import HARDWARE, Array, balls, flint_precision, objects
 
+# The weight is the product of the frequencies to this power less 1. It leans to the faces, as most laws do.
+_EXPONENT = 1 / 16
 # The normal equations of a fit lose under half of these.
 _FIT_BITS = 256
 
@@ -51,8 +53,18 @@ class Bernstein:
         return reduce(matmul, (sum(self.times(i, degree) for i in range(self.m)) for degree in degrees))
 
     @cached_property
+    def _raising(self) -> csr_array:
+        """By draws from Polya's urn, whose exponent is that of Galerkin's weight."""
+        raising = eye_array(self.size, format="csr") * HARDWARE.one
+        for degree in range(self.degree, self.degree + self.excess):
+            chances = (lattice(self.m, degree).points + _EXPONENT * HARDWARE.one) / (degree + self.m * _EXPONENT)
+            draws = [self._shift(degree, step, x) for step, x in zip(self._unit, chances.T)]
+            raising = reduce(add, draws).T @ raising
+        return raising.tocsr()
+
+    @cached_property
     def mass(self) -> csr_array:
-        return (self._lowering @ self._lowering.T).tocsr()
+        return (self._lowering @ self._raising).tocsr()
 
     @cached_property
     def totals(self) -> Array:
@@ -65,7 +77,7 @@ class Bernstein:
         degree, order = self.degree, len(derivative)
         slopes = [self._slope(i, degree - k) for k, i in enumerate(derivative)]
         products = (self._product(degree - order, x) for x in lattice(self.m, self.excess + order).points)
-        return [reduce(matmul, [*slopes, product, self._lowering.T]) for product in products]
+        return [reduce(matmul, [*slopes, product, self._raising]) for product in products]
 
     def _product(self, degree: int, powers: Array) -> csr_array:
         here = lattice(self.m, degree)

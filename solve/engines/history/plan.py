@@ -22,10 +22,14 @@ _MOST_EXCESS_ON_A_SIMPLEX = 5
 _ROUNDINGS_IN_A_FIT = 2000
 # With no selection, the degree is this many for each e-fold of accuracy, and this many more.
 _DEGREE_PER_FOLD, _LEAST_DEGREE = 0.3, 4
+# The strength of the layer from which squeezing starts: the drift itself bends a test function.
+_FIRST_LAYER = 4
 # Measured: on a simplex the errors fall faster than the estimate for the interval says.
 _SHARE_ON_A_SIMPLEX = 0.75
 # At this resolution a stretch takes so many steps if it is constant, and if not. Twice as many gain these digits.
 _PLAIN_RESOLUTION, _STEPS_IF_CONSTANT, _STEPS_IF_CHANGING, _DIGITS_PER_DOUBLING = 11.5, 5, 7, 3.3
+# A step takes at least these digits off any fast mode. From one copy of P, such modes start larger by some digits.
+_DIGITS_DAMPED, _DIGITS_IN_ONE_COPY = 1.7, 4
 # A sweep needs a step for each 4/s of time. It is over, to many digits, in (80 + 8 log s)/s.
 _STEP_IN_A_SWEEP, _SWEEP_TAIL, _SWEEP_PER_FOLD = 4, 80, 8
 # The factors of a step serve its stages only while the size hardly changes.
@@ -62,6 +66,7 @@ class Plan:
         # The levels' truncation errors partly cancel as their values do.
         self.folds = (resolution + lost / 2) * math.log(10) * (1 if history.m == 2 else _SHARE_ON_A_SIMPLEX)
         self._fineness = 2 ** ((resolution - _PLAIN_RESOLUTION) / _DIGITS_PER_DOUBLING)
+        self._least_steps = (resolution + _DIGITS_IN_ONE_COPY * history.has_origin) / _DIGITS_DAMPED
         self._stretches = [history.ancestral, *history.stretches]
         # Each run has nodes of its own, so that two never share their rounding errors.
         self._variant = round(resolution)
@@ -69,7 +74,7 @@ class Plan:
         layers = 2 * self.folds * max(float((x.strengths * x.sizes).max()) for x in self._stretches)
         spare = _DEGREE_PER_FOLD * self.folds + _LEAST_DEGREE + self.excess
         self.smooth_degree = math.ceil(math.sqrt(layers + 4 * self.folds / self._least_drift()) + spare)
-        self.degree = math.ceil(math.sqrt(layers + self._tested_degree() ** 2) + spare)
+        self.degree = math.ceil(self._sharpest(self._tested_degree()) + spare)
         self._check_size(1)
         self.strides = list(self._strides())
         self._check_size(sum(stride.steps for stride in self.strides))
@@ -114,6 +119,15 @@ class Plan:
                 left -= stretch.duration
         return drift or math.inf
 
+    def _sharpest(self, tested: float) -> float:
+        """The degree that a test function comes to need, back in time. Selection squeezes it until drift resists."""
+        squared = tested**2 + _FIRST_LAYER * self.folds
+        for stretch in reversed(self._stretches):
+            balanced = tested**2 + 2 * self.folds * float((stretch.strengths * stretch.sizes).max())
+            folds = math.inf if stretch is self.history.ancestral else float(stretch.strengths.max() * stretch.duration)
+            squared = max(squared, balanced if folds > math.log(balanced / squared) else squared * math.exp(folds))
+        return math.sqrt(squared)
+
     def _tested_degree(self) -> float:
         """Of the functions that are integrated in the end."""
         panel = min(self.wanted.panel, math.sqrt(2 * self.wanted.panel * self.folds))
@@ -136,9 +150,8 @@ class Plan:
         for stretch in self.history.stretches:
             ends = {time - begins: time for time in self.wanted.times if 0 < time - begins <= stretch.duration}
             start = Fraction(0)
-            for end in sorted(
-                {*ends, *([stretch.duration] if max(self.wanted.times) > begins + stretch.duration else [])}
-            ):
+            goes_on = max(self.wanted.times) > begins + stretch.duration
+            for end in sorted({*ends, stretch.duration} if goes_on else ends):
                 *first, last = self._up_to(stretch, start, end)
                 yield from (*first, last._replace(sampled=ends.get(end)))
                 start = end
@@ -154,10 +167,7 @@ class Plan:
             while (length := Fraction(max(shortest, float(start) / self._fineness))) < min(longest, end - start):
                 yield Stride(stretch, start, length, 1)
                 start += length
-        if not stretch.is_constant:
-            longest = (
-                min(longest, end / math.ceil(_STEPS_IF_CONSTANT * self._fineness)) if stretch.is_abrupt else longest
-            )
+            longest = min(longest, end / math.ceil(self._least_steps))
         count = math.ceil((end - start) / longest)
         yield Stride(stretch, start, (end - start) / count, count)
 
@@ -165,7 +175,7 @@ class Plan:
         strength = float(stretch.strengths.max())
         sweep = min(strength * span, _SWEEP_TAIL + _SWEEP_PER_FOLD * math.log1p(strength)) / _STEP_IN_A_SWEEP
         steps = (sweep + (_STEPS_IF_CONSTANT if stretch.is_constant else _STEPS_IF_CHANGING)) * self._fineness
-        return max(steps, _STEPS_PER_FOLD_IN_SIZE * np.abs(np.diff(np.log(stretch.sizes))).sum())
+        return max(steps, self._least_steps, _STEPS_PER_FOLD_IN_SIZE * np.abs(np.diff(np.log(stretch.sizes))).sum())
 
     def _fastest_rate(self, stretch: Stretch) -> float:
         """Of any change that the answer feels."""
