@@ -10,6 +10,7 @@ from derive.version import __version__
 if TYPE_CHECKING:
     from derive.quantity import Quantity
     from solve.finite.chains import moran_chain, wright_fisher
+    from solve.fitting.fit import fit
     from solve.generation.module import generate
     from solve.loading import load
     from solve.models.model import Model
@@ -34,6 +35,7 @@ __all__ = [
     "distribution",
     "expand",
     "expectation",
+    "fit",
     "generate",
     "identity",
     "length",
@@ -56,6 +58,7 @@ __getattr__ = _lazy_exports(
         "Result": "solve.results.result",
         "distribution": "solve.results.distribution",
         "expand": "solve.series.series",
+        "fit": "solve.fitting.fit",
         "generate": "solve.generation.module",
         "load": "solve.loading",
         "scan": "solve.results.profile",

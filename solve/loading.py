@@ -17,11 +17,12 @@ from solve.results.result import Result
 from solve.results.timeline import Timeline, timeline_from
 
 if TYPE_CHECKING:
+    from solve.fitting.result import Fit
     from solve.series.series import Series
 
 
 @suggests_keywords
-def load(path: FilePath) -> "Result | Distribution | Profile | Profiles | FiniteResult | Series | Timeline":
+def load(path: FilePath) -> "Result | Distribution | Profile | Profiles | FiniteResult | Series | Timeline | Fit":
     """What was saved with `save`, or by a command as JSON.
 
     Args:
@@ -40,6 +41,10 @@ def load(path: FilePath) -> "Result | Distribution | Profile | Profiles | Finite
             from solve.series.series import series_from
 
             return series_from(data)
+        if "best" in data:
+            from solve.fitting.result import fit_from
+
+            return fit_from(data)
         if "model" in data:
             return finite_from(data)
         if "profiles" in data:

@@ -12,7 +12,7 @@ from derive.errors import CoalbgError, InputError
 from derive.names import foreign_advice
 from derive.notices import Notice
 from derive.version import __version__
-from solve.cli import batch, quantities, symbolic
+from solve.cli import batch, fitting, quantities, symbolic
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -28,7 +28,7 @@ def command() -> None:
     """
 
 
-for module in (quantities, symbolic, batch):
+for module in (quantities, symbolic, batch, fitting):
     for subcommand in module.COMMANDS:
         command.add_command(subcommand)
 

@@ -64,6 +64,15 @@ class SpectrumGenealogy:
         own = partial(self._reach, lambda run: run.average(sample), combine, floor)
         return self._by_either_method(own, lambda: self._by_levels.average(sample, combine, floor), pointwise=False)
 
+    def with_height(self) -> Array:
+        """The average spectrum, and after it the mean height, from the same runs."""
+
+        def read(run: SpectrumRun) -> Array:
+            classes = run.average(None)
+            return np.concatenate([classes[:-1], -classes[-1:], classes[-1:]])
+
+        return self._reach(read, unchanged, 0)
+
     def given_panel(self, count: int, size: int, nested: bool, combine: Combine = unchanged, floor: float = 0) -> Array:
         self._stays_in_hardware = False
         return self._reach(lambda run: run.given_panel(count, size, nested), combine, floor)

@@ -1,7 +1,9 @@
 """A text file in any encoding that people save, read without holding it in memory."""
 
 import codecs
+import gzip
 import io
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
 from tempfile import SpooledTemporaryFile
@@ -22,19 +24,24 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_GZIP_MARK = b"\x1f\x8b"
 # Half the bytes of Latin text in UTF-16 are zero, and none in UTF-8.
 _ZEROS_IN_UTF16 = 1 / 4
 
 
-def _chunks(path: FilePath) -> Iterator[bytes]:
+def chunks_of(path: FilePath, is_data: bool = False) -> Iterator[bytes]:
+    """If it `is_data`, it may be of any size, and compressed with gzip."""
     size = 0
     try:
-        with open(path, "rb") as file:
+        with open(path, "rb") as raw:
+            file = gzip.GzipFile(fileobj=raw) if is_data and raw.peek(2)[:2] == _GZIP_MARK else raw
             while chunk := file.read(CHUNK_BYTES):
                 size += len(chunk)
-                if size > MAX_FILE_BYTES:
+                if size > MAX_FILE_BYTES and not is_data:
                     raise InputError(f"{path} is larger than {MAX_FILE_BYTES // 10**6} MB; split it")
                 yield chunk
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path} is compressed, but damaged or cut short; get it again") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
 
@@ -55,11 +62,11 @@ def _check_text(text: IO[str], path: FilePath) -> None:
             raise InputError(f"{path} is not a text file; save it as plain text in UTF-8")
 
 
-def opened_text(path: FilePath) -> IO[str]:
+def opened_text(path: FilePath, is_data: bool = False) -> IO[str]:
     """A copy that can be read many times, even if `path` is a pipe."""
     with ExitStack() as on_failure:
         copy = on_failure.enter_context(SpooledTemporaryFile(CHUNK_BYTES))
-        for chunk in _chunks(path):
+        for chunk in chunks_of(path, is_data):
             copy.write(chunk)
         copy.seek(0)
         text = io.TextIOWrapper(copy, _likely_encoding(copy.read(CHUNK_BYTES)))

@@ -6,6 +6,7 @@ import re
 import shutil
 import tomllib
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -47,11 +48,12 @@ def read_toml(path: FilePath) -> dict[str, Any]:
         ) from None
 
 
-def write_atomically(path: FilePath, data: bytes) -> None:
+def write_atomically(path: FilePath, data: bytes | Iterable[bytes]) -> None:
     """Readers see the old file or the new one, never a part. A pipe or a device is written as it is."""
+    pieces = [data] if isinstance(data, bytes) else data
     if is_stream(path):
         with open(path, "ab") as stream:
-            stream.write(data)
+            stream.writelines(pieces)
         return
     target = Path(path).resolve()
     if target.exists() and not os.access(target, os.W_OK):
@@ -62,7 +64,8 @@ def write_atomically(path: FilePath, data: bytes) -> None:
         scratch.touch()
         if target.exists():
             shutil.copymode(target, scratch)
-        scratch.write_bytes(data)
+        with open(scratch, "wb") as file:
+            file.writelines(pieces)
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)
@@ -85,7 +88,7 @@ def write_failure(path: FilePath, error: OSError) -> InputError:
     return InputError(f"cannot write {os.fspath(path)}: {error.strerror}; {fix}")
 
 
-def write_bytes(path: FilePath, data: bytes) -> None:
+def write_bytes(path: FilePath, data: bytes | Iterable[bytes]) -> None:
     try:
         write_atomically(path, data)
     except OSError as error:
@@ -94,3 +97,7 @@ def write_bytes(path: FilePath, data: bytes) -> None:
 
 def write_text(path: FilePath, text: str) -> None:
     write_bytes(path, text.encode())
+
+
+def write_pieces(path: FilePath, pieces: Iterable[str]) -> None:
+    write_bytes(path, (piece.encode() for piece in pieces))

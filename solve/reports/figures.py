@@ -25,7 +25,7 @@ def axes(ax: Axes | None) -> Axes:
     return pyplot.subplots(layout="constrained")[1]
 
 
-def stacked(ax: Axes | None, count: int) -> list[Axes]:
+def stacked(ax: Axes | None, count: int, shares_x: bool = True) -> list[Axes]:
     """Axes one above the other, in the place of these. A figure that holds nothing else grows to fit them."""
     ax = axes(ax)
     figure, place = ax.get_figure(root=True), ax.get_subplotspec()
@@ -34,7 +34,7 @@ def stacked(ax: Axes | None, count: int) -> list[Axes]:
     if len(figure.axes) == 1:
         figure.set_figheight(max(figure.get_figheight(), _INCHES_PER_PANEL * count))
     ax.remove()
-    return list(place.subgridspec(count, 1).subplots(sharex=True, squeeze=False)[:, 0])
+    return list(place.subgridspec(count, 1).subplots(sharex=shares_x, squeeze=False)[:, 0])
 
 
 def new_figure() -> Axes:

@@ -37,7 +37,7 @@ def chosen_place(workers: object, executor: Executor | None, scheduler: str | No
     return Place(None if workers is None else read_whole("workers", workers, 1, MAX_WORKERS), executor, scheduler)
 
 
-def _started(place: Place, sets: int) -> AbstractContextManager[Workers]:
+def started(place: Place, sets: int) -> AbstractContextManager[Workers]:
     if place.executor is not None:
         return nullcontext(Workers(place.executor))
     if place.scheduler is not None:
@@ -55,7 +55,7 @@ def carry_out(
     """Returns the failures. `keep` gets each row's lines, whether they are new or were in the file already."""
     tally = Tally()
     # The workers come first, so that a wrong address overwrites nothing.
-    with _started(place, plan.size) as workers, opened_output(path, plan, overwrite) as output:
+    with started(place, plan.size) as workers, opened_output(path, plan, overwrite) as output:
         done = 0
         for row, lines in output.sets():
             keep(row, lines)

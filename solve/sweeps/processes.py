@@ -71,7 +71,7 @@ def _check_start(pool: ProcessPoolExecutor) -> None:
             raise CoalbgError(f"the workers could not start ({error}); use fewer") from None
         raise InputError(
             "the workers could not start: each imports your script afresh, so it must be a file, "
-            'and call sweep only under if __name__ == "__main__":'
+            'and call sweep or fit only under if __name__ == "__main__":'
         ) from None
 
 

@@ -1,17 +1,21 @@
 """Feeds jobs to any executor, and says what it means when one does not come back."""
 
 import sys
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import suppress
 from itertools import islice
 from queue import Empty, SimpleQueue
-from typing import NamedTuple
+from threading import Event
+from typing import NamedTuple, TypeVar
 
 from derive.errors import CoalbgError
 from solve.sweeps.plan import Job
 from solve.sweeps.tasks import Outcome, failure, outcome_of, this_process
 
+Item = TypeVar("Item")
+Returned = TypeVar("Returned")
 # Enough to keep a large cluster busy, and few enough that memory does not grow with the sweep.
 _MOST_IN_FLIGHT = 2000
 # The silence after which the workers are looked at. It also lets Ctrl-C through on Windows.
@@ -47,7 +51,7 @@ def _attempts(workers: Workers, jobs: Iterator[Job], at_once: int) -> Iterator[t
     try:
         while True:
             for job in islice(jobs, at_once - len(running)):
-                future = _submitted(workers, job)
+                future = _submitted(workers, outcome_of, job.task, this_process())
                 running[future] = job
                 future.add_done_callback(finished.put)
                 # Results are saved at once, even while the executor is still being filled.
@@ -62,14 +66,39 @@ def _attempts(workers: Workers, jobs: Iterator[Job], at_once: int) -> Iterator[t
             else:
                 yield running.pop(future), _result(workers, future)
     finally:
-        for future in running:
-            with suppress(Exception):
-                future.cancel()
+        _cancel(running)
 
 
-def _submitted(workers: Workers, job: Job) -> Future[Outcome]:
+def in_order(
+    workers: Workers, function: Callable[[Item], Returned], items: Iterable[Item], at_once: int
+) -> Iterator[Returned]:
+    """For work that is of no use unless all of it is done. Only so many items are in memory at once."""
+    waiting, running = iter(items), deque[Future[Returned]]()
     try:
-        return workers.executor.submit(outcome_of, job.task, this_process())
+        while True:
+            running.extend(_submitted(workers, function, item) for item in islice(waiting, at_once - len(running)))
+            if not running:
+                return
+            is_done = Event()
+            running[0].add_done_callback(lambda _, event=is_done: event.set())  # type: ignore[misc]
+            while not is_done.wait(_LOOK_SECONDS):
+                workers.look()
+            if (result := _result(workers, running.popleft())) is None:
+                raise _worker_died()
+            yield result
+    finally:
+        _cancel(running)
+
+
+def _cancel(futures: Iterable[Future[Returned]]) -> None:
+    for future in futures:
+        with suppress(Exception):
+            future.cancel()
+
+
+def _submitted(workers: Workers, function: Callable[..., Returned], *arguments: object) -> Future[Returned]:
+    try:
+        return workers.executor.submit(function, *arguments)
     except BrokenExecutor:
         raise _worker_died() from None
     except Exception as error:
@@ -77,11 +106,13 @@ def _submitted(workers: Workers, job: Job) -> Future[Outcome]:
         raise CoalbgError(workers.stopped) from error
 
 
-def _result(workers: Workers, future: Future[Outcome]) -> Outcome | None:
+def _result(workers: Workers, future: Future[Returned]) -> Returned | None:
     try:
         return future.result()
     except BrokenExecutor:
         raise _worker_died() from None
+    except CoalbgError:
+        raise
     except CancelledError:
         raise CoalbgError(workers.stopped) from None
     except Exception as error:

@@ -1,5 +1,6 @@
 """All levels of the functional. The even and the odd ones have a core each."""
 
+import multiprocessing
 import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -38,4 +39,7 @@ def _next(chain: Iterator[Level]) -> Level | None:
 
 
 def _cores() -> int:
+    """A worker has one, since the others are its fellows'."""
+    if multiprocessing.parent_process() is not None:
+        return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

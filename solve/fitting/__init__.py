@@ -1,0 +1,1 @@
+"""From sites in a genome to a balanced site and its selection."""

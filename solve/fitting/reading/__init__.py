@@ -1,0 +1,1 @@
+"""Sites, spectra and maps, as other programs write them."""
