@@ -1,6 +1,7 @@
 """Two backgrounds: the spectrum of a large sample, and with it the mean height and length."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property, partial
 
 import numpy as np
@@ -16,13 +17,15 @@ from solve.engines.diffusion import Diffusion, Point
 from solve.engines.levels import Problem
 from solve.engines.protocols import Progress
 from solve.engines.spectrum.plan import SpectrumPlan
-from solve.numbers.arithmetic import HARDWARE, Array, balls, flint_precision
-from solve.numbers.effort import Effort, OutOfReach
+from solve.numbers.arithmetic import BITS_PER_DIGIT, HARDWARE, Array, balls, flint_precision
+from solve.numbers.effort import Effort, IllConditioned, OutOfReach
 
 # The adjoint's panels grow with the square root of strength x genes. From about here on, it is the slower method.
 DEAR_FOR_THE_ADJOINT = 3000
 # Up to here the other engines give values at a point, and their sum over subsamples cancels under 20 digits.
 _SMALL_SAMPLE = 40
+# A single run has this much more resolution than the digits to which it is checked.
+_SPARE_IN_ONE_RUN = 3
 
 
 class SpectrumGenealogy:
@@ -64,14 +67,28 @@ class SpectrumGenealogy:
         own = partial(self._reach, lambda run: run.average(sample), combine, floor)
         return self._by_either_method(own, lambda: self._by_levels.average(sample, combine, floor), pointwise=False)
 
-    def with_height(self) -> Array:
-        """The average spectrum, and after it the mean height, from the same runs."""
+    def with_height(self, once: bool = False) -> Array:
+        """The average spectrum, and after it the mean height, as doubles from the same runs.
+
+        `once` takes a single run, if that passes its check. The caller must then measure the error itself.
+        """
 
         def read(run: SpectrumRun) -> Array:
             classes = run.average(None)
             return np.concatenate([classes[:-1], -classes[-1:], classes[-1:]])
 
-        return self._reach(read, unchanged, 0)
+        if once:
+            goal = -(self.digits + _SPARE_IN_ONE_RUN + self._plan.span) * BITS_PER_DIGIT
+            effort = Effort(self.digits + _SPARE_IN_ONE_RUN, HARDWARE, goal, checked_digits=self.digits)
+            with (
+                suppress(PrecisionError, OutOfReach, IllConditioned),
+                flint_precision(HARDWARE.bits),
+                np.errstate(all="ignore"),
+            ):
+                run = self._run(effort)
+                if run.excess <= 1 and run.noise <= goal and (found := read(run)[1:-1].astype(float)).min() > 0:
+                    return found
+        return self._reach(read, unchanged, 0).astype(float)
 
     def given_panel(self, count: int, size: int, nested: bool, combine: Combine = unchanged, floor: float = 0) -> Array:
         self._stays_in_hardware = False

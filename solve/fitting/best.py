@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from solve.fitting.scanning import Scanner
+from solve.fitting.search import highest
 from solve.fitting.sites import blocks_of, kinds_in
 from solve.fitting.spectra import EQUILIBRIA, REACH, strength
 from solve.numbers.arithmetic import Array
@@ -28,9 +29,8 @@ class Best(NamedTuple):
 
 
 def best_of(scanner: Scanner, chromosomes: dict[str, Array], scores: dict[str, Array]) -> Best:
-    name = max(scores, key=lambda name: scores[name]["score"].max())
+    name, top = highest(scores)
     rows, family = scores[name], scanner.family
-    top = rows[rows["score"].argmax()]
     near = scanner.window(rows, top["morgans"], top["morgans"])
     candidates = near[np.argsort(-near["score"], kind="stable")[:_CANDIDATES]]
     counts = np.array([_counts(scanner, chromosomes[name], place) for place in candidates["morgans"]])

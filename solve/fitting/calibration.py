@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from derive.errors import InputError
-from solve.fitting.likelihood import Likelihood
 from solve.fitting.pool import Pool
 from solve.fitting.reading.background import Tally
-from solve.fitting.scanning import Family, Scanner, best_in, in_blocks
+from solve.fitting.search import Search, highest
 from solve.fitting.sites import SITE, Sites, usual_sample
 from solve.inputs.demography import chosen_deme, read_graph
 from solve.numbers.arithmetic import Array
+from solve.sweeps.execution import Place
 
 if TYPE_CHECKING:
     import msprime
@@ -90,30 +90,25 @@ def sprinkled(
 
 
 class Trial(NamedTuple):
-    """The same fit, for a simulation. With no `background` it takes its own. `centre` is a known site's share of it."""
+    """The same search, for a simulation. `centre` is a known site's share of the way along it."""
 
     neutral: Neutral
-    family: Family
-    like: Likelihood
-    background: Tally | None
+    search: Search
+    is_folded: bool
     centre: float | None
 
     def highest(self, seed: int) -> float:
-        records, like = self.neutral.sites(seed), self.like
+        centres = records = self.neutral.sites(seed)
         if not (records["copies"] < records["n"]).any():
             return 0.0
-        tally = self.background or Sites({"": records}, like.is_folded).tally()
-        scanner = Scanner(self.family, Likelihood(tally, like.n, [like.n], like.is_folded, like.has_substitutions))
-        centres = records
         if self.centre is not None:
             centres = np.zeros(1, SITE)
             centres["morgans"] = self.centre * self.neutral.bases * self.neutral.recombination
-        return max(float(best_in(scanner.block(records, part))[0].max()) for part in in_blocks(centres))
+        _, scores = self.search.scores(Sites({"": records}, self.is_folded), {"": centres}, Pool(Place(1, None, None)))
+        return float(highest(scores)[1]["score"])
 
 
-def trial_for(
-    sites: Sites, scanner: Scanner, population: Population, has_background: bool, centre: float | None, seed: int
-) -> Trial:
+def trial_for(sites: Sites, search: Search, population: Population, centre: float | None, seed: int) -> Trial:
     """With the data's mean rate of recombination, usual sample, and numbers of polymorphisms and substitutions."""
     tally, span = sites.tally(), max(sites.span("position"), 1)
     n, rate = usual_sample(tally), sites.span("morgans") / span
@@ -124,11 +119,11 @@ def trial_for(
     length = np.sum(spectrum)
     spectrum[n] = length * fixed / varying
     bases = max(
-        int(min(span, _LONGEST / max(rate * scanner.family.genes, 1 / span), _MOST_SITES * span / len(sites))), 1
+        int(min(span, _LONGEST / max(rate * search.family.genes, 1 / span), _MOST_SITES * span / len(sites))), 1
     )
     neutral = Neutral(population, n, bases, rate, varying / (length * span), spectrum[n] + height if fixed else 0)
     expected = Tally({(copies, n): x for copies, x in enumerate(spectrum.tolist()) if x}, sites.is_folded)
-    return Trial(neutral, scanner.family, scanner.likelihood, expected if has_background else None, centre)
+    return Trial(neutral, search._replace(background=search.background and expected), sites.is_folded, centre)
 
 
 def _branches(tree: "tskit.Tree") -> tuple[list[int], list[float]]:
@@ -139,10 +134,10 @@ def _branches(tree: "tskit.Tree") -> tuple[list[int], list[float]]:
 def calibrated(trial: Trial, observed: float, replicates: int, seed: int, pool: Pool) -> dict[str, float]:
     """A score above the threshold has a p-value of at most `LEVEL`, in a region as long as the simulated ones."""
     seeds = np.random.default_rng(seed).integers(1, 2**31, replicates).tolist()
-    highest = np.sort(list(pool.map(trial.highest, seeds, replicates, "calibrating")))
+    peaks = np.sort(list(pool.map(trial.highest, seeds, replicates, "calibrating")))
     return {
-        "threshold": round(float(highest[-int(LEVEL * (replicates + 1))]), 1),
-        "p_value": float(f"{(1 + (highest >= observed).sum()) / (replicates + 1):.2g}"),
+        "threshold": round(float(peaks[-int(LEVEL * (replicates + 1))]), 1),
+        "p_value": float(f"{(1 + (peaks >= observed).sum()) / (replicates + 1):.2g}"),
         "level": LEVEL,
         "replicates": replicates,
         "bases": trial.neutral.bases,

@@ -1,7 +1,7 @@
 """From a file of sites to the best balanced site."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from fractions import Fraction
 
@@ -12,15 +12,15 @@ from derive.names import suggests_keywords
 from derive.syntax import quoted
 from solve.fitting.best import best_of, spectra_near
 from solve.fitting.calibration import LEAST_REPLICATES, calibrated, population_for, trial_for
-from solve.fitting.likelihood import Likelihood
 from solve.fitting.pool import Pool
-from solve.fitting.reading.background import read_background
+from solve.fitting.reading.background import Tally, read_background
 from solve.fitting.reading.maps import GeneticMap
 from solve.fitting.reading.raw import Source
 from solve.fitting.reading.tables import read_table
 from solve.fitting.reading.vcf import is_vcf, read_region, read_vcf
 from solve.fitting.result import Fit
-from solve.fitting.scanning import Family, Scanner, best_in, in_blocks
+from solve.fitting.scanning import Family, in_blocks
+from solve.fitting.search import Search, highest
 from solve.fitting.sites import LEAST_GENES, SITE, Choices, Sites, gathered, on_disk, usual_sample
 from solve.fitting.summary import per_generation, summary
 from solve.fitting.table_files import tables_for
@@ -113,32 +113,33 @@ def fit(
     source = _source(sites, choices, samples)
     found = gathered(source, choices)
     centres = found.chromosomes if known is None else _at(found, known)
-    likelihood = _likelihood(found, choices, most)
+    n = _sample_size(found, choices.background, most)
 
     with Pool(place) as pool:
-        scanner = Scanner(Family(tables_for(likelihood.n, rates, table, pool), genes, bool(drift)), likelihood)
-        scores = on_disk(_scores(scanner, found, centres, pool))
+        search = Search(Family(tables_for(n, rates, table, pool), genes, bool(drift)), n, choices.background)
+        scanner, scores = search.scores(found, centres, pool)
         best, calibration = best_of(scanner, found.chromosomes, scores), None
         if population is not None:
             first = found.chromosomes[best.chromosome]["position"][0]
             share = None if known is None else (known - first) / max(found.span("position"), 1)
-            trial = trial_for(found, scanner, population, background is not None, share, seed)
-            highest = float(scores[best.chromosome]["score"].max())
-            calibration = calibrated(trial, highest, replicates, seed, pool) | {"at_one_site": known is not None}
+            trial = trial_for(found, search, population, share, seed)
+            calibration = calibrated(trial, float(highest(scores)[1]["score"]), replicates, seed, pool) | {
+                "at_one_site": known is not None
+            }
     files = {"sites": sites, "background": background, "genetic_map": genetic_map}
     parameters = {key: os.fspath(x) for key, x in files.items() if x is not None} | {
         "population_size": exact_text(size)
     }
     asked = {
         "mu": ",".join(f"{x / genes:g}" for x in rates),
-        "n": likelihood.n,
+        "n": n,
         "drift": bool(drift),
         "position": known,
     }
     asked |= {"region": region, "r_per_base": choices.rate}
     data = {
         "parameters": parameters | {key: x for key, x in asked.items() if x is not None},
-        "units": f"positions in bases, and rates per generation, for diploid N = {exact_text(size)}; s0_scaled is 2N s0",
+        "units": f"bases, and rates per generation, for diploid N = {exact_text(size)}; s0_scaled is 2N s0",
         **summary(best, scanner, found, known is None, calibration),
         "sites": {
             "kind": source.kind,
@@ -209,21 +210,14 @@ def _at(sites: Sites, position: int) -> dict[str, Array]:
     return {name: centre}
 
 
-def _likelihood(sites: Sites, choices: Choices, most: int) -> Likelihood:
+def _sample_size(sites: Sites, background: Tally | None, most: int) -> int:
+    """Of the spectra. At least half the sites have that many genes, so they can give the background."""
     tally = sites.tally()
-    background = choices.background or tally
-    n = min(most, usual_sample(tally), max(n for copies, n in background.weights if copies < n))
+    n = min(most, usual_sample(tally), max(n for copies, n in (background or tally).weights if copies < n))
     if n < LEAST_GENES:
         raise InputError(f"the background is for {n} genes; give one for {LEAST_GENES} or more")
-    if choices.background is None:
-        sites.notes.append("The background is these sites' own spectrum, so a short region hides some of its signal.")
+    if background is None:
+        sites.notes.append("The background is the spectrum of these sites themselves.")
     if (largest := max(size for _, size in tally.weights)) > n:
         sites.notes.append(f"Samples of up to {largest:,} genes are projected down to {n}.")
-    return Likelihood(background, n, (size for _, size in tally.weights), sites.is_folded, tally.has_substitutions)
-
-
-def _scores(scanner: Scanner, sites: Sites, centres: dict[str, Array], pool: Pool) -> Iterator[tuple[str, Array]]:
-    parts = [(name, part) for name, rows in centres.items() for part in in_blocks(rows)]
-    blocks = (scanner.block(sites.chromosomes[name], part) for name, part in parts)
-    for found, (name, part) in zip(pool.map(best_in, blocks, len(parts), "scanning"), parts):
-        yield name, scanner.rows(part, *found)
+    return n

@@ -26,7 +26,7 @@ _CENTRES_AT_ONCE = 30_000
 # So many models' running totals stay in the processor's cache.
 _MODELS_AT_ONCE = 8
 _EQUILIBRIA = np.linspace(0.1, 0.5, 9)
-_HOLDS = np.array([0.25, 0.36, 0.44, 0.52, 0.64, 0.8, 0.98])
+_HOLDS = np.array([0.25, 0.36, 0.43, 0.49, 0.55, 0.65, 0.8, 0.98])
 
 
 class Family(NamedTuple):
@@ -90,8 +90,7 @@ class Scanner:
     def window(self, records: Array, first: float, last: float) -> Array:
         """The sites within reach of these places, in Morgans."""
         reach = REACH / self.family.genes
-        places = records["morgans"]
-        return np.array(records[bisect_left(places, first - reach) : bisect_right(places, last + reach)])
+        return within(records, first - reach, last + reach)
 
     def block(self, records: Array, centres: Array) -> Block:
         places = centres["morgans"]
@@ -105,6 +104,12 @@ class Scanner:
         rows["position"], rows["morgans"], rows["score"] = centres["position"], centres["morgans"], scores
         rows["s0"], rows["p0"], rows["mu"] = self._models[models].T
         return rows
+
+
+def within(records: Array, first: float, last: float) -> Array:
+    """NumPy's own search would copy the whole column from the disk."""
+    places = records["morgans"]
+    return np.array(records[bisect_left(places, first) : bisect_right(places, last)])
 
 
 def in_blocks(centres: Array) -> Iterator[Array]:

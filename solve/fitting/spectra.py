@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
@@ -25,7 +26,7 @@ from solve.quantities import sfs, tmrca
 # Beyond this r a site counts as neutral. A pair's time is there within 2.5% of its neutral value.
 REACH = 20.0
 # With equal mutation rates, p0 and 1 - p0 give the same spectrum.
-EQUILIBRIA = np.array([0.1, 0.2, 0.3, 0.4, 0.5])
+EQUILIBRIA = np.array([0.1, 0.15, 0.21, 0.28, 0.35, 0.41, 0.46, 0.5])
 HOLDS = np.array([0, 0.28, 0.4, 0.48, 0.56, 0.68, 0.88, 1])
 # Shares of the range of log(r + mu). The logarithm of a spectrum is nearly straight near r = 0.
 _RATE_STEPS = np.array([0, 0.26, 0.47, 0.62, 0.75, 0.88, 1])
@@ -33,14 +34,24 @@ _RATE_STEPS = np.array([0, 0.26, 0.47, 0.62, 0.75, 0.88, 1])
 _DIGITS = 2
 # Midway between the nodes, as (step in r, p0, hold).
 _TRIALS = (
-    (0.36, 0.45, 0.78),
-    (0.55, 0.25, 0.52),
-    (0.13, 0.35, 0.62),
-    (0.69, 0.15, 0.95),
-    (0.81, 0.35, 0.44),
-    (0.55, 0.45, 0.34),
+    (0.36, 0.435, 0.78),
+    (0.55, 0.245, 0.52),
+    (0.13, 0.315, 0.62),
+    (0.41, 0.125, 0.95),
+    (0.69, 0.38, 0.44),
+    (0.36, 0.48, 0.44),
 )
-Task = tuple[int, float, float, float, float]
+
+
+class Task(NamedTuple):
+    """A node is solved `once`. The trials have confirmed digits, so they measure that error too."""
+
+    n: int
+    mu: float
+    r: float
+    p0: float
+    hold: float
+    once: bool = False
 
 
 def strength(mu: float, p0: Array | float, hold: Array | float) -> Array:
@@ -82,7 +93,7 @@ def table_shape(n: int) -> tuple[int, ...]:
 
 
 def solved_spectrum(task: Task) -> Array:
-    n, mu, r, p0, hold = task
+    n, mu, r, p0, hold, once = task
     if hold == 0:
         return neutral_spectrum(n)
     with collected_notices():
@@ -93,13 +104,16 @@ def solved_spectrum(task: Task) -> Array:
             ).astype(float)
         model = Model(mu=mu, r=f"{r:.6g}", balancing=(f"{strength(mu, p0, hold):.6g}", p0))
     solver = SpectrumGenealogy(specification_of(model).diffusion, Problem(SFS, n, Fraction(0), 1), _DIGITS)
-    return solver.with_height().astype(float)
+    return solver.with_height(once)
 
 
 def computed_table(n: int, mu: float, pool: Pool) -> SpectrumTable:
     nodes = list(product(_rates(mu, _RATE_STEPS), EQUILIBRIA, HOLDS))
     trials = [(_rates(mu, np.array(step)), p0, hold) for step, p0, hold in _TRIALS]
-    tasks = [(n, mu, float(r), float(p0), float(hold)) for r, p0, hold in (*nodes, *trials)]
+    tasks = [
+        Task(n, mu, float(r), float(p0), float(hold), k < len(nodes))
+        for k, (r, p0, hold) in enumerate((*nodes, *trials))
+    ]
     found = np.array(list(pool.map(solved_spectrum, tasks, len(tasks), f"spectra for {n} genes")))
     table = SpectrumTable(n, mu, found[: len(nodes)].reshape(table_shape(n)), math.nan)
     between = np.array([table.at(*np.array(trial)[:, None]).ravel() for trial in trials])[:, :-1]
