@@ -27,19 +27,21 @@ from solve.quantities import sfs, tmrca
 REACH = 20.0
 # With equal mutation rates, p0 and 1 - p0 give the same spectrum.
 EQUILIBRIA = np.array([0.1, 0.15, 0.21, 0.28, 0.35, 0.41, 0.46, 0.5])
-HOLDS = np.array([0, 0.28, 0.4, 0.48, 0.56, 0.68, 0.88, 1])
-# Shares of the range of log(r + mu). The logarithm of a spectrum is nearly straight near r = 0.
-_RATE_STEPS = np.array([0, 0.26, 0.47, 0.62, 0.75, 0.88, 1])
+HOLDS = np.array([0, 0.32, 0.4, 0.48, 0.55, 0.62, 0.88, 1])
+# Shares of the range of log(r + mu). These and the holds were placed to make the worst error least.
+_RATE_STEPS = np.array([0, 0.16, 0.32, 0.49, 0.67, 0.81, 0.93, 1])
 # Interpolation costs more than this.
 _DIGITS = 2
 # Midway between the nodes, as (step in r, p0, hold).
 _TRIALS = (
-    (0.36, 0.435, 0.78),
-    (0.55, 0.245, 0.52),
-    (0.13, 0.315, 0.62),
-    (0.41, 0.125, 0.95),
-    (0.69, 0.38, 0.44),
-    (0.36, 0.48, 0.44),
+    (0.4, 0.435, 0.75),
+    (0.58, 0.245, 0.515),
+    (0.08, 0.315, 0.585),
+    (0.4, 0.125, 0.95),
+    (0.74, 0.38, 0.44),
+    (0.24, 0.48, 0.44),
+    (0.24, 0.18, 0.36),
+    (0.08, 0.48, 0.24),
 )
 
 
@@ -115,7 +117,8 @@ def computed_table(n: int, mu: float, pool: Pool) -> SpectrumTable:
         for k, (r, p0, hold) in enumerate((*nodes, *trials))
     ]
     found = np.array(list(pool.map(solved_spectrum, tasks, len(tasks), f"spectra for {n} genes")))
-    table = SpectrumTable(n, mu, found[: len(nodes)].reshape(table_shape(n)), math.nan)
+    kept = np.array([float(f"{x:.5g}") for x in found[: len(nodes)].flat])
+    table = SpectrumTable(n, mu, kept.reshape(table_shape(n)), math.nan)
     between = np.array([table.at(*np.array(trial)[:, None]).ravel() for trial in trials])[:, :-1]
     exact = found[len(nodes) :, :-1]
     return SpectrumTable(n, mu, table.spectra, float((np.abs(between - exact).sum(axis=1) / exact.sum(axis=1)).max()))

@@ -56,7 +56,7 @@ def _text(tables: list[SpectrumTable]) -> str:
         {"n": x.n, "mu": x.mu, "interpolation_error": x.error, "sha256": _checksum(x), "spectra": x.spectra.tolist()}
         for x in tables
     ]
-    return json.dumps({"format_version": TABLE_FORMAT, "kind": _KIND, "tables": entries}) + "\n"
+    return json.dumps({"format_version": TABLE_FORMAT, "kind": _KIND, "tables": entries}, separators=(",", ":")) + "\n"
 
 
 def _read(path: FilePath) -> list[SpectrumTable]:
