@@ -7,6 +7,6 @@ validation:
   omitted_files: warn
 nav:
   - index.md
-  - Guide: [model.md, units.md, quantities.md, histories.md, deriving.md, series.md, sweeps.md]
+  - Guide: [model.md, units.md, quantities.md, histories.md, fitting.md, deriving.md, series.md, sweeps.md]
   - Reference: [commands.md, api.md, formats.md, limits.md]
   - Background: [method.md, proofs.md, reference.md, corrections.md, benchmarks.md, architecture.md]

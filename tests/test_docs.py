@@ -36,7 +36,8 @@ def pages_with(language):
 
 
 @pages_with("pycon")
-def test_python_examples(page):
+def test_python_examples(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
     examples = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page.name, None, 0)
     failed, tried = doctest.DocTestRunner().run(examples)
     assert failed == 0 < tried

@@ -34,10 +34,10 @@ def summary(
     error = max(table.error for table in family.tables)
     notes = [*_verdict(best.row["score"], sites, calibration), *sites.notes]
     if is_bound:
-        notes.append("The data give only a lower bound on s0: all stronger selection fits as well.")
+        notes.append("The data give only a lower bound on s0: the strongest selection tried fits as well.")
     if best.intervals["p0"][0] <= EQUILIBRIA[0]:
         notes.append(f"The search stops at p0 = {EQUILIBRIA[0]}, and a lower one may fit as well.")
-    notes.append("p0 is the frequency of the rarer allele. Linkage makes the intervals too narrow.")
+    notes.append("p0 is the frequency of the rarer allele. Linkage makes the intervals too narrow, and s0 too large.")
     notes.append(f"Interpolation misplaced up to {error:.1%} of a spectrum, at points between the table's own.")
     return {
         "best": {
