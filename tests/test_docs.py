@@ -102,6 +102,7 @@ def test_the_reference_names_everything_public():
     assert [name for name in (*command.commands, *flags) if not re.search(rf"`{name}[` ]", commands)] == []
 
 
+@pytest.mark.notebook
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_notebooks_run_and_are_stored_with_their_outputs(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
