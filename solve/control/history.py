@@ -4,23 +4,25 @@ import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial
+from operator import methodcaller
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from derive.errors import InputError, PrecisionError
 from derive.quantity import TMRCA
 from solve.control.genealogy import Combine, Sample, unchanged, with_neighbours
-from solve.control.history_run import HistoryRun, Reading
 from solve.control.ladder import Comparison, Ladder, second_resolution
 from solve.control.sizes import digits_lost
 from solve.engines.diffusion import Point
-from solve.engines.history.kernels import angle_from_an_end
-from solve.engines.history.past import History
-from solve.engines.history.plan import Plan, Wanted
+from solve.engines.history.past import History, Wanted, angle_from_an_end
 from solve.engines.levels import Problem
 from solve.engines.protocols import Progress
 from solve.numbers.arithmetic import BITS_PER_DIGIT, HARDWARE, Array, balls
 from solve.numbers.effort import Effort, OutOfReach
+
+if TYPE_CHECKING:
+    from solve.control.history_run import HistoryRun, Reading
 
 DEFAULT_HISTORY_DIGITS = 8
 MAX_HISTORY_DIGITS = 14
@@ -69,23 +71,23 @@ class HistoryGenealogy:
     def through(self, times: Sequence[Fraction], sample: Sample, combine: Combine, floor: float) -> Array:
         """The averages at these times, which make the last axis."""
         panel = sample or (0,) * self.history.m
-        readings = [partial(HistoryRun.given_panel, time=x, panel=panel, nested=sample is not None) for x in times]
+        readings = [methodcaller("given_panel", time=x, panel=panel, nested=sample is not None) for x in times]
         return self._reach(Wanted(tuple(sorted(set(times)))), readings, combine, floor)
 
     def given_panel(self, count: int, size: int, nested: bool, combine: Combine = unchanged, floor: float = 0) -> Array:
-        reading = partial(HistoryRun.given_panel, time=self._now[0], panel=(count, size - count), nested=nested)
+        reading = methodcaller("given_panel", time=self._now[0], panel=(count, size - count), nested=nested)
         return self._reach(Wanted(self._now, panel=size), [reading], combine, floor)[:, 0]
 
     def at(
         self, samples: Sequence[Sample], points: Sequence[Point], combine: Combine = unchanged, floor: float = 0
     ) -> Array:
-        readings = [partial(HistoryRun.at, time=self._now[0], sample=x, point=p) for x in samples for p in points]
+        readings = [methodcaller("at", time=self._now[0], sample=x, point=p) for x in samples for p in points]
         return self._reach(self._for(points), readings, combine, floor).reshape(-1, len(samples), len(points))
 
     def density(self, frequencies: Sequence[Fraction]) -> Array:
         """Of today's frequency. It leaves out any chance that an allele is fixed."""
         points = [(p, 1 - p) for p in frequencies]
-        readings = [partial(HistoryRun.density, time=self._now[0], point=point) for point in points]
+        readings = [methodcaller("density", time=self._now[0], point=point) for point in points]
         return self._reach(self._for(points), readings, unchanged, 0)[0]
 
     def _for(self, points: Sequence[Point]) -> Wanted:
@@ -99,7 +101,11 @@ class HistoryGenealogy:
             )
         return Wanted(self._now, angle=angle_from_an_end(float(nearest)))
 
-    def _ladder(self, wanted: Wanted) -> Ladder[HistoryRun]:
+    def _ladder(self, wanted: Wanted) -> "Ladder[HistoryRun]":
+        # The engine needs SciPy, which would double the time that a stationary pair takes from the command line.
+        from solve.control.history_run import HistoryRun
+        from solve.engines.history.plan import Plan
+
         lost = digits_lost(self.problem)
         plan = partial(Plan, self.history, self.problem.n, wanted, lost=lost)
 
@@ -115,17 +121,17 @@ class HistoryGenealogy:
         return self._ladders[wanted]
 
     def _reach(
-        self, wanted: Wanted, readings: Sequence[Callable[[HistoryRun], Reading]], combine: Combine, floor: float
+        self, wanted: Wanted, readings: Sequence[Callable[["HistoryRun"], "Reading"]], combine: Combine, floor: float
     ) -> Array:
         """Balls by component and reading."""
         known: dict[HistoryRun, Array] = {}
 
-        def read(run: HistoryRun) -> Array:
+        def read(run: "HistoryRun") -> Array:
             if run not in known:
                 known[run] = balls(np.moveaxis(np.array([reading(run) for reading in readings]), 0, -1))
             return known[run]
 
-        def measure(runs: Comparison[HistoryRun]) -> Array:
+        def measure(runs: Comparison["HistoryRun"]) -> Array:
             (coarse, _), (fine, sizes) = map(read, runs)
             gaps = with_neighbours(fine - coarse) if self.problem.is_spectrum else fine - coarse
             return combine(runs.enclosed(fine, gaps, sizes))

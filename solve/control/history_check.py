@@ -8,6 +8,8 @@ from solve.engines.history.march import Solved
 from solve.engines.history.radau import EPSILON, tableau
 from solve.numbers.arithmetic import Array
 
+# A step meets the balance whatever its length and degree, and misses add up over the steps. So these digits are added.
+_STRICTER = 3
 # Beside its terms, a balance may be off by this many roundings of the measures themselves.
 _ROUNDINGS = 1e4
 
@@ -19,7 +21,11 @@ class HistoryCheck:
     """
 
     def __init__(self, digits: int, is_killed: bool) -> None:
-        self.allowed, self.is_killed, self.excess = max(10.0**-digits, _ROUNDINGS * EPSILON), is_killed, 0.0
+        self.allowed, self.is_killed, self.excess = (
+            max(10.0 ** -(digits + _STRICTER), _ROUNDINGS * EPSILON),
+            is_killed,
+            0.0,
+        )
         self._low: dict[Space, Array] = {}
         self._known: dict[int, tuple[Operator, Array, list[tuple[bool, Array, Array]]]] = {}
 

@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import shlex
+import shutil
 import subprocess
 import sys
 
@@ -113,11 +114,12 @@ def test_derive_shows_stages(coalbg, tmp_path):
 
 @pytest.mark.parametrize("name", command.commands)
 def test_each_help_has_an_example_that_runs(name, coalbg, tmp_path, monkeypatch):
+    shutil.copytree(EXAMPLES, tmp_path / "docs" / "examples")
     monkeypatch.chdir(tmp_path)
     example = shlex.split(coalbg(name, "--help")[1].split("Example:")[1].split("\n")[1])
     assert example[:2] == ["coalbg", name]
     status, out, _ = coalbg(*example[1:])
-    assert status == 0 and (out or any(tmp_path.iterdir()))
+    assert status == 0 and (out or len(list(tmp_path.iterdir())) > 1)
 
 
 def test_help_loads_no_numerics():

@@ -3,7 +3,6 @@
 import math
 
 import demes
-import moments
 import mpmath
 import msprime
 import numpy as np
@@ -177,6 +176,10 @@ def test_many_times_are_many_histories(tmp_path):
 
 
 def test_a_human_history_against_msprime_and_moments():
+    # Importing it changes mpmath's precision.
+    with mpmath.workprec(mpmath.mp.prec):
+        import moments
+
     model, graph = Model(demes=AFRICA, mu="1e-5"), demes.load(AFRICA)
     debugger = msprime.Demography.from_demes(graph).debug()
     steps = np.concatenate(

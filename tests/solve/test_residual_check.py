@@ -13,7 +13,7 @@ from solve.engines.fixed import FixedLevel
 from solve.engines.interval import adjoint, collocation, curves, ends
 from solve.engines.simplex import moments
 from solve.engines.triangle import engine as triangle
-from solve.models import model as models
+from solve.models import epochs
 from tests.helpers import ASYMMETRIC
 from tests.solve.test_generation import run_alone
 
@@ -67,7 +67,7 @@ def assert_caught(name):
         (2, "density_slope", "2*s[0]", "2*s[0] + x[0]/1000", "density"),
         (2, "density_exponents", "2*mu2", "2*mu2 + one/10**6", "density"),
         (3, "adjoint_jumps", "p1*r/2", "p1*r*1001/2000", "three"),
-        (3, "jump_rates", "p2*r/2", "p2*r*5", "triangle"),
+        pytest.param(3, "jump_rates", "p2*r/2", "p2*r*5", "triangle", marks=pytest.mark.slow),
         # The residuals themselves: if they were not read, these would pass.
         (2, "generator", "q*r/2", "q*r/3", "value"),
         (2, "conditions_0", "2*mu2*n1", "3*mu2*n1", "value"),
@@ -77,7 +77,7 @@ def assert_caught(name):
 )
 def test_a_corrupt_coefficient_is_caught(m, function, old, new, name, monkeypatch):
     kernel = compiled(corrupted(SOURCES[m], function, old, new))
-    monkeypatch.setattr(models, "kernel_for", lambda *_: kernel)
+    monkeypatch.setattr(epochs, "kernel_for", lambda *_: kernel)
     assert_caught(name)
 
 
@@ -127,7 +127,7 @@ def test_an_error_that_vanishes_at_every_node_is_caught(monkeypatch):
         (adjoint.AdjointLevel, "average", 1 + 1e-8),
         (FixedLevel, "fixed", 1 + 1e-8),
         (moments.MomentLevel, "three", 1 + 1e-4),
-        (triangle.TriangleLevel, "triangle", 2),
+        pytest.param(triangle.TriangleLevel, "triangle", 2, marks=pytest.mark.slow),
     ],
 )
 def test_an_engine_that_solves_another_problem_is_caught(solver, name, factor, monkeypatch):
@@ -144,7 +144,7 @@ def test_an_engine_that_solves_another_problem_is_caught(solver, name, factor, m
 
 def test_a_failed_check_exits_one_and_prints_no_number(coalbg, monkeypatch):
     kernel = compiled(corrupted(SOURCES[2], "jump_rates", "1/(2*p)", "1/(3*p)"))
-    monkeypatch.setattr(models, "kernel_for", lambda *_: kernel)
+    monkeypatch.setattr(epochs, "kernel_for", lambda *_: kernel)
     status, out, err = coalbg("identity", "--mu", "0.05", "--nu", "0.1", "--digits", "1")
     assert (status, out, err.count("\n")) == (1, "", 1)
 

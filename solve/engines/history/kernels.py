@@ -13,10 +13,6 @@ from solve.engines.history.plan import Plan
 from solve.numbers.arithmetic import HARDWARE, Array
 
 
-def angle_from_an_end(p: float) -> float:
-    return 2 * math.asin(math.sqrt(min(p, 1 - p)))
-
-
 def _window(plan: Plan, angle: float) -> Array:
     """Weights that add up to 1, just beyond the degree that resolves a density, for a function this wide."""
     reach = 2 * plan.folds / angle

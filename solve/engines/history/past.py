@@ -1,5 +1,6 @@
 """A population's past, as the engine sees it. Sizes are relative to the ancestral one, whose N scales all else."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -115,6 +116,18 @@ class History:
     @property
     def changes_nu(self) -> bool:
         return any(stretch.nu is not None for stretch in self.stretches)
+
+
+class Wanted(NamedTuple):
+    """What a run must serve: these times, a panel of so many genes, and a frequency at this angle from an end."""
+
+    times: tuple[Fraction, ...]
+    panel: int = 0
+    angle: float = math.inf
+
+
+def angle_from_an_end(p: float) -> float:
+    return 2 * math.asin(math.sqrt(min(p, 1 - p)))
 
 
 def over_time(formula: Node, t: Array) -> Array:

@@ -11,7 +11,7 @@ from solve.engines.history.assembly import Space, between_states, within_states
 from solve.engines.history.basis import Basis, Fits
 from solve.engines.history.bernstein import Bernstein, MonomialFits
 from solve.engines.history.chebyshev import Chebyshev, ChebyshevFits
-from solve.engines.history.past import History, Stretch, over_time
+from solve.engines.history.past import History, Stretch, Wanted, over_time
 from solve.engines.history.radau import EPSILON
 from solve.numbers.effort import OutOfReach
 
@@ -37,14 +37,6 @@ _STEPS_PER_FOLD_IN_SIZE = 2.5
 # Both keep a run within some minutes and 2 GB: the entries of the factors, and their sum over the steps.
 _MOST_ENTRIES, _MOST_WORK = 1e8, 1e11
 _MOST_STEPS = 50_000
-
-
-class Wanted(NamedTuple):
-    """What a run must serve: these times, a panel of so many genes, and a frequency at this angle from an end."""
-
-    times: tuple[Fraction, ...]
-    panel: int = 0
-    angle: float = math.inf
 
 
 class Stride(NamedTuple):
