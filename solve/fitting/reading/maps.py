@@ -6,6 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from derive.errors import InputError
+from derive.syntax import quoted
 from solve.fitting.reading.rows import table_in
 from solve.fitting.reading.vcf import is_same
 from solve.inputs.paths import FilePath
@@ -19,22 +20,26 @@ class GeneticMap:
     def __init__(self, path: FilePath) -> None:
         rows, self.path = table_in(path), path
         names = next(rows).cells
-        by_name = [next((i for i, x in enumerate(names) if word in x), None) for word in ("pos", "rate", "map")]
+        words = ("chr", "pos", "rate", "map")
+        chromosome, *named = (next((i for i, x in enumerate(names) if word in x), None) for word in words)
         points: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
         for row in rows:
-            if len(row.cells) not in (3, 4):
-                raise row.fault("a HapMap map has the columns chromosome, position, rate and place; correct it")
-            last_three = range(len(row.cells) - 3, len(row.cells))
-            position, rate, place = last_three if None in by_name else (i for i in by_name if i is not None)
-            name = next((cell for i, cell in enumerate(row.cells) if i not in (position, rate, place)), "")
+            columns = [i for i in named if i is not None]
+            if len(columns) < 3:
+                if len(row.cells) not in (3, 4):
+                    raise row.fault("a HapMap map has the columns chromosome, position, rate and place; correct it")
+                chromosome, columns = (0, [1, 2, 3]) if len(row.cells) == 4 else (None, [0, 1, 2])
+            (position, rate, place), name = columns, "" if chromosome is None else row.cells[chromosome]
             new = row.whole(position, "the position"), row.real(rate, "the rate"), row.real(place, "the place in cM")
             if (before := points[name][-3:]) and (new[0] <= before[0] or new[2] < before[2]):
                 raise row.fault("the position, or the place in cM, falls; sort the map, and check its columns")
             points[name].extend(new)
         self._points = {name: np.reshape(x, (-1, 3)).T for name, x in points.items()}
-        for positions, rates, places in self._points.values():
+        for name, (positions, rates, places) in self._points.items():
+            if len(positions) < 2:
+                raise InputError(f"{path} has only one row for the chromosome {quoted(name)}; correct or remove it")
             from_rates, length = np.diff(positions) @ rates[:-1] / 1e6, places[-1] - places[0]
-            if len(positions) < 2 or not length / _AGREEMENT <= from_rates <= length * _AGREEMENT:
+            if not length / _AGREEMENT <= from_rates <= length * _AGREEMENT:
                 raise InputError(f"{path}: its rates in cM/Mb do not add up to its places in cM; check the columns")
 
     def morgans(self, chromosome: str, positions: Array) -> Array:

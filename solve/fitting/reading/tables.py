@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import chain
 
 from derive.errors import InputError
+from derive.syntax import quoted
 from solve.fitting.reading.raw import MAX_GENES, RawSite, Source
 from solve.fitting.reading.rows import MISSING, Row, table_in
 from solve.inputs.paths import FilePath
@@ -22,7 +23,7 @@ def read_table(path: FilePath) -> Source:
     elif not names and len(first.cells) == 3:
         source, names, wanted = Source("BetaScan table"), ["position", "x", "n"], ["position", "x", "n"]
     else:
-        found = f"the header {' '.join(names)[:80]}" if names else f"{len(first.cells)} columns and no header"
+        found = f"the header {quoted(' '.join(names))}" if names else f"{len(first.cells)} columns and no header"
         raise InputError(f"{path} has {found}, so its columns are ambiguous; give it {_FORMS}")
     if len(first.cells) > len(names) or any(names.count(name) > 1 for name in wanted):
         raise InputError(f"{path} has a column with no name, or two with one name; correct its header")
