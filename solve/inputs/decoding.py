@@ -24,7 +24,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_GZIP_MARK = b"\x1f\x8b"
+GZIP_MARK = b"\x1f\x8b"
 # Half the bytes of Latin text in UTF-16 are zero, and none in UTF-8.
 _ZEROS_IN_UTF16 = 1 / 4
 
@@ -34,7 +34,7 @@ def chunks_of(path: FilePath, is_data: bool = False) -> Iterator[bytes]:
     size = 0
     try:
         with open(path, "rb") as raw:
-            file = gzip.GzipFile(fileobj=raw) if is_data and raw.peek(2)[:2] == _GZIP_MARK else raw
+            file = gzip.GzipFile(fileobj=raw) if is_data and raw.peek(2)[:2] == GZIP_MARK else raw
             while chunk := file.read(CHUNK_BYTES):
                 size += len(chunk)
                 if size > MAX_FILE_BYTES and not is_data:

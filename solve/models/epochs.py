@@ -80,7 +80,7 @@ def specified(options: Options) -> tuple[Specification, History | None]:
     oldest = {key: x for key, x in top.items() if key not in _OF_SELECTION or not has_origin}
     used = set().union(*(_words(x, (*FORMS, *_RATES, "size")) for x in (top, *epochs)))
     for_epochs = used - _words(oldest, FORMS)
-    ancestral = specification(_without(oldest, for_epochs) | {"epochs": epochs}, kernel_for, stationary=not has_origin)
+    ancestral = specification(_without(oldest, for_epochs), kernel_for, stationary=not has_origin, is_whole=False)
     for k, epoch in enumerate(epochs, start=1):
         for name in epoch.get("parameters", {}).keys() - used - ancestral.diffusion.parameters.keys():
             raise InputError(f"epoch {k}: neither the events nor a formula use the parameter {name}; drop or rename it")
@@ -90,8 +90,9 @@ def specified(options: Options) -> tuple[Specification, History | None]:
     stretches = [x for epoch in _with_sizes(found, graph, at_rest) for x in _checked(epoch, has_origin)]
     # Time is counted from the first epoch, though a graph may begin before it.
     start = _length(x.whole for x in found) - _length(stretches) if found else Fraction(0)
-    is_much_the_same = all(x.strengths.max() <= ancestral.diffusion.strength + 1 for x in stretches)
-    if ancestral.size is None and is_much_the_same and not has_origin:
+    # Rates per generation would be weak in every epoch too. A new neutral allele has no rates to judge by.
+    added = max(x.strengths.max() for x in stretches) - ancestral.diffusion.strength
+    if ancestral.size is None and added < 1 and (added or not has_origin):
         check_scaled(ancestral.diffusion, top)
     return ancestral, History(at_rest, tuple(stretches), start)
 
@@ -165,7 +166,9 @@ def _stretch(ancestral: Specification, options: Options, sized: Sized, restates_
     plain = {**options, **dict.fromkeys(varying, "0")}
     if "t" in _words(plain, FORMS):
         plain = {key: x for key, x in plain.items() if key not in _OF_SELECTION}
-    spec = specification(_without(plain, names.keys() - _words(plain, FORMS)), kernel_for, stationary=False)
+    spec = specification(
+        _without(plain, names.keys() - _words(plain, FORMS)), kernel_for, stationary=False, is_whole=False
+    )
     if spec.names != ancestral.names:
         raise InputError(f"it has {len(spec.names)} backgrounds, and the ancestral population {m}; give it as many")
 

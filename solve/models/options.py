@@ -100,7 +100,10 @@ def plain_option(name: str, value: object) -> Plain:
 def specification(
     options: Options, kernel_for: Callable[[int, Plain], Kernel], stationary: bool = True
 ) -> Specification:
-    """`options` hold plain values. `kernel_for(m, events)` supplies the generated code."""
+    """`options` hold plain values. `kernel_for(m, events)` supplies the generated code.
+
+    A part of a history need not be `stationary`, and only a model that `is_whole` has its units judged.
+    """
     options = as_backgrounds(options)
     backgrounds, size, events = background_names(options), population_size_in(options), options.get("events", "paper")
     m, scale = len(backgrounds), 2 * size if size else Fraction(1)
@@ -125,7 +128,7 @@ def specification(
         diffusion = checked_rates(diffusion)
     if size is not None:
         check_per_generation(diffusion, scale, selection.against_q)
-    elif stationary and not options.keys() & set(OF_THE_PAST):
+    elif is_whole:
         check_scaled(diffusion, options)
     quantities = own_quantities(options.get("quantities", []))
     return Specification(backgrounds, size, diffusion, fitness, selection.words, quantities, events)

@@ -110,6 +110,16 @@ def test_a_vcf_with_no_ancestral_alleles_is_folded(fit):
     assert estimates(fit(bare, counts="derived")) == estimates(fit(table(VARYING)))
 
 
+def test_a_vcf_that_an_editor_has_saved(fit):
+    text = HEADER + "".join(record(x, k) for x, k in VARYING)
+    forms = [
+        gzip.compress(f"{text}\n\n".encode()),
+        text.replace("\n", " \r\n").encode("utf-16"),
+        text.encode("utf-8-sig"),
+    ]
+    assert [fit(form).best for form in forms] == [fit(text).best] * 3
+
+
 def test_regions_samples_and_maps(fit, tmp_path):
     text = HEADER + "".join(record(x, k, chromosome=name, last="1/1") for name in ("chr2", "chr3") for x, k in VARYING)
     (tmp_path / "samples").write_text("a\nb\nc,d e\nf\n")
@@ -155,9 +165,10 @@ def test_doubtful_maps_are_warned_of(fit):
         (table(), {"region": "1:9-2"}, "FIRST-LAST"),
         (HEADER + record(1, 3), {"samples": "a,z"}, "no sample 'z'"),
         (HEADER + record(1, 3) + record(2, 3)[:30] + "\n", {}, "damaged after chr2:1"),
+        (HEADER + record(1, 3) + "chr2\t5\n", {}, "damaged after chr2:1"),
         (HEADER + record(1, 3) + record(1, 3, chromosome="chr3"), {"position": 1}, "--region"),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_bad_input_names_its_cause(content, options, message, fit):
     with pytest.raises(InputError, match=message):

@@ -59,6 +59,11 @@ def test_a_bad_origin(epoch, message):
         Model(epochs=[{"duration": 1, **epoch}])
 
 
+def test_rates_per_generation_are_warned_of_in_any_epoch():
+    with pytest.warns(solve.UnscaledRatesWarning):
+        Model(r="1e-6", epochs=[{"origin": "P", "duration": 2000, "s": "0.01"}])
+
+
 def test_an_epoch_keeps_what_it_does_not_restate():
     short = [{"duration": 1, "end_size": 2, "s": "a*(1/2 - p)", "mu1": 0}, {"duration": 1, "r": 1}]
     full = [{"duration": 1, "size": 1, "end_size": 2}, {"duration": 1, "size": 2, "r": 1}]

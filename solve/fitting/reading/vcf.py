@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Iterator, Sequence
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -11,13 +12,14 @@ import numpy as np
 from derive.errors import CoalbgError, InputError
 from derive.syntax import quoted
 from solve.fitting.reading.raw import RawSite, Source
-from solve.inputs.decoding import chunks_of
+from solve.inputs.decoding import GZIP_MARK, chunks_of, lines_of, opened_text
 from solve.inputs.paths import FilePath
-from solve.inputs.storage import read_text
+from solve.inputs.storage import read_text, write_pieces
 
 if TYPE_CHECKING:
     from cyvcf2 import VCF, Variant
 
+_BCF_MARK = b"BCF\x02"
 _BASES = set("ACGT")
 _REGION = re.compile(r"(.+?)(?::([0-9][0-9,]*)-([0-9][0-9,]*))?")
 
@@ -50,7 +52,7 @@ def is_vcf(path: FilePath) -> bool:
     if not os.path.isfile(path):
         return False
     start = next(chunks_of(path, is_data=True), b"")
-    return start.startswith(b"BCF\x02") or b"##fileformat=VCF" in start[:200].replace(b"\0", b"")
+    return start.startswith(_BCF_MARK) or b"##fileformat=VCF" in start[:200].replace(b"\0", b"")
 
 
 def sample_names(samples: FilePath | Sequence[str]) -> list[str]:
@@ -66,6 +68,20 @@ def read_vcf(
     path: FilePath, region: Region | None, samples: FilePath | Sequence[str] | None, trusts_ref: bool
 ) -> Source:
     """If it `trusts_ref` and the file has no AA tag, the reference allele is ancestral."""
+    file = _opened(path)
+    if samples is not None:
+        names = sample_names(samples)
+        known = set(file.samples)
+        for name in (x for x in names or [""] if x not in known):
+            raise InputError(f"{path} has no sample {quoted(name)}; give names from its header, or a file of them")
+        file.set_samples(names)
+    source = Source("VCF", is_vcf=True)
+    source.sites = _sites(source, path, _records(file, path, region), trusts_ref and not file.contains("AA"))
+    return source
+
+
+def _opened(path: FilePath) -> "VCF":
+    """A file that is not compressed may have been through an editor, so a tidy copy of it is read."""
     try:
         from cyvcf2 import VCF
         from cyvcf2.cyvcf2 import set_htslib_log_level
@@ -73,36 +89,37 @@ def read_vcf(
         raise InputError("cyvcf2 is not installed, and a VCF needs it; run: pip install cyvcf2") from None
     # Its messages would come before ours, which say the same.
     set_htslib_log_level(0)
-    try:
-        file = VCF(os.path.abspath(path))
-    except Exception:
-        raise InputError(
-            f"{path} has no valid VCF header; save it as UTF-8, with tabs and no byte-order mark"
-        ) from None
-    if samples is not None:
-        names = sample_names(samples)
-        known = set(file.samples)
-        for name in (x for x in names or [""] if x not in known):
-            raise InputError(f"{path} has no sample {quoted(name)}; give names from its header, or a file of them")
-        file.set_samples(names)
-    if not file.samples:
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        name = os.path.abspath(path)
+        if not next(chunks_of(path)).startswith((GZIP_MARK, _BCF_MARK)):
+            name = os.path.join(folder, "tidy.vcf")
+            with opened_text(path, is_data=True) as text:
+                write_pieces(name, (line.rstrip() + "\n" for line in lines_of(text) if line.strip()))
+        try:
+            file = VCF(name)
+            has_genotypes = bool(file.samples)
+        except Exception:
+            raise InputError(f"{path} has no valid VCF header; correct it, and save it as UTF-8 with tabs") from None
+    if not has_genotypes:
         raise InputError(f"{path} has no genotypes; give a VCF with samples")
-    source = Source("VCF", is_vcf=True)
-    source.sites = _sites(source, path, _records(file, path, region), trusts_ref and not file.contains("AA"))
-    return source
+    return file
 
 
 def _records(file: "VCF", path: FilePath, region: Region | None) -> Iterator["Variant"]:
     has_index = any(os.path.exists(f"{os.fspath(path)}.{ending}") for ending in ("tbi", "csi"))
     if region and has_index and (name := next((x for x in file.seqnames if is_same(x, region.chromosome)), None)):
         file = file(f"{name}:{max(region.first, 1)}-{min(region.last, 2**40)}")
-    return (x for x in file if region is None or region.holds(x.CHROM, x.POS))
+    # An empty line is a record with no chromosome.
+    return (x for x in file if x.CHROM and (region is None or region.holds(x.CHROM, x.POS)))
 
 
 def _sites(source: Source, path: FilePath, records: Iterator["Variant"], ref_is_ancestral: bool) -> Iterator[RawSite]:
     place = "its header"
     try:
         for record in records:
+            if record.end <= record.start:
+                # It has no alleles, and cyvcf2 would crash on being asked for them.
+                raise ValueError
             place = f"{record.CHROM}:{record.POS}"
             if isinstance(site := _site(record, ref_is_ancestral), str):
                 source.left_out[site] += 1
@@ -132,8 +149,6 @@ def _site(record: "Variant", ref_is_ancestral: bool) -> RawSite | str:
         return "more than two alleles" if len(present) > 2 else "does not vary in the sample"
     ancestral = alleles[0] if ref_is_ancestral else str(record.INFO.get("AA", "")).partition("|")[0].upper()
     first, second = present
-    derived, is_oriented = (
-        first if alleles[second] == ancestral else second,
-        ancestral in (alleles[first], alleles[second]),
-    )
+    derived = first if alleles[second] == ancestral else second
+    is_oriented = ancestral in (alleles[first], alleles[second])
     return RawSite(record.CHROM, record.POS, math.nan, int(counts[derived]), int(counts.sum()), is_oriented)
