@@ -98,7 +98,7 @@ def plain_option(name: str, value: object) -> Plain:
 
 
 def specification(
-    options: Options, kernel_for: Callable[[int, Plain], Kernel], stationary: bool = True
+    options: Options, kernel_for: Callable[[int, Plain], Kernel], stationary: bool = True, is_whole: bool = True
 ) -> Specification:
     """`options` hold plain values. `kernel_for(m, events)` supplies the generated code.
 

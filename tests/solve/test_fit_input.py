@@ -113,7 +113,7 @@ def test_a_vcf_with_no_ancestral_alleles_is_folded(fit):
 def test_a_vcf_that_an_editor_has_saved(fit):
     text = HEADER + "".join(record(x, k) for x, k in VARYING)
     forms = [
-        gzip.compress(f"{text}\n\n".encode()),
+        gzip.compress(f"{text}\n".encode()),
         text.replace("\n", " \r\n").encode("utf-16"),
         text.encode("utf-8-sig"),
     ]

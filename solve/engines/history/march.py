@@ -138,7 +138,7 @@ class March:
                 merged = below[order].moments if below else None
                 self.inspect(Solved(here, length, start, solution.moments, merged, lower, order + 1))
                 lower = solution.moments
-            fields[k], below = [solution.moments[-1] for solution in solutions], solutions
+            fields[k], below = [solution.moments[-1].copy() for solution in solutions], solutions
         return fields
 
     def _units(self, law: Array) -> Iterator[tuple[int, Array]]:

@@ -25,7 +25,7 @@ _DEGREE_PER_FOLD, _LEAST_DEGREE = 0.3, 4
 # The strength of the layer from which squeezing starts: the drift itself bends a test function.
 _FIRST_LAYER = 4
 # Measured: on a simplex the errors fall faster than the estimate for the interval says.
-_SHARE_ON_A_SIMPLEX = 0.75
+_SHARE_ON_A_SIMPLEX = 0.5
 # At this resolution a stretch takes so many steps if it is constant, and if not. Twice as many gain these digits.
 _PLAIN_RESOLUTION, _STEPS_IF_CONSTANT, _STEPS_IF_CHANGING, _DIGITS_PER_DOUBLING = 11.5, 5, 7, 3.3
 # A step takes at least these digits off any fast mode. From one copy of P, such modes start larger by some digits.
