@@ -163,6 +163,16 @@ def test_a_new_neutral_allele_has_kimuras_density():
     assert_digits(model.density(0.2, digits=9), 2 * (modes @ slopes) / (1 + modes.sum()), 9)
 
 
+def test_values_at_a_frequency_add_up_to_those_given_a_panel():
+    time = tmrca(Model(r=3, epochs=[{"origin": "P", "duration": 0.1, "s": 80}]), digits=5)
+    x, weights = np.polynomial.legendre.leggauss(40)
+    p = 0.5 + 0.46 * x
+    weights *= time.density(p) * (p * (1 - p)) ** 15
+    assert weights @ time.mean(p) / weights.sum() == pytest.approx(
+        float(time.given_panel(15, 30, nested=False)), rel=2e-5
+    )
+
+
 def test_many_times_are_many_histories(tmp_path):
     def until(age):
         return Model(r=2, epochs=[{"origin": "P", "duration": age, "s": "30*(1/2 - p) + 5*t"}])
