@@ -132,9 +132,9 @@ class HistoryGenealogy:
             return known[run]
 
         def measure(runs: Comparison["HistoryRun"]) -> Array:
-            (coarse, _), (fine, sizes) = map(read, runs)
-            gaps = with_neighbours(fine - coarse) if self.problem.is_spectrum else fine - coarse
-            return combine(runs.enclosed(fine, gaps, sizes))
+            (coarse, _), (fine, sizes), (twin, _) = map(read, (*runs, runs.fine.twin))
+            gaps = np.abs(fine - coarse) + np.abs(fine - twin)
+            return combine(runs.enclosed(fine, with_neighbours(gaps) if self.problem.is_spectrum else gaps, sizes))
 
         ladder = self._ladder(wanted)
         try:

@@ -41,11 +41,18 @@ class HistoryRun:
     noise = math.log2(EPSILON / 2)
 
     def __init__(self, plan: Plan, problem: Problem, effort: Effort, progress: Progress) -> None:
-        self.plan, self.problem = plan, problem
+        self.plan, self.problem, self._effort, self._progress = plan, problem, effort, progress
         check = HistoryCheck(effort.checked_digits or 0, problem.quantity.discounted)
         march = March(plan, problem, check if effort.checked_digits else lambda _: None)
         self._fields, self._levels = march.samples(progress), march.levels
         self.excess, self.conditioning = check.excess, march.noise / EPSILON
+
+    @cached_property
+    def twin(self) -> "HistoryRun":
+        """Where rounding may decide the error, two runs could agree by chance, and a third hardly will."""
+        if not self.plan.may_amplify_rounding:
+            return self
+        return HistoryRun(self.plan.varied(), self.problem, self._effort._replace(checked_digits=None), self._progress)
 
     def given_panel(self, time: Fraction, panel: Counts, nested: bool) -> Reading:
         """A random sample is one apart from an empty panel, and a sample of given types is the whole of its panel."""

@@ -1,5 +1,6 @@
 """The degrees and the steps in time that a resolution calls for."""
 
+import copy
 import math
 from collections.abc import Iterator
 from fractions import Fraction
@@ -70,6 +71,18 @@ class Plan:
         self._check_size(1)
         self.strides = list(self._strides())
         self._check_size(sum(stride.steps for stride in self.strides))
+
+    @property
+    def may_amplify_rounding(self) -> bool:
+        """A state's measure has a factor p^n, and its rounding errors do not. A sweep may multiply them by (s/n)^n."""
+        strongest = max(float((x.strengths * x.sizes).max()) for x in self._stretches)
+        return self.n * math.log1p(strongest / self.n) > math.log(self.tolerance / EPSILON)
+
+    def varied(self) -> "Plan":
+        """As accurate, with other rounding errors."""
+        other = copy.copy(self)
+        other.degree, other._variant = self.degree + 1, self._variant + 1
+        return other
 
     def space(self, lineages: int) -> Space:
         """The law has a higher degree, since its products with the frequencies are the sources of the levels."""
