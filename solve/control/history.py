@@ -24,7 +24,7 @@ from solve.numbers.effort import Effort, OutOfReach
 if TYPE_CHECKING:
     from solve.control.history_run import HistoryRun, Reading
 
-DEFAULT_HISTORY_DIGITS = 8
+_USUAL_DIGITS, _USUAL_DIGITS_OF_A_SPECTRUM = 8, 6
 MAX_HISTORY_DIGITS = 14
 MAX_HISTORY_SAMPLE = 60
 # One is kept in hand, and the rest go to the rounding errors of the steps.
@@ -42,6 +42,11 @@ def present_density(history: History, frequencies: Sequence[Fraction], digits: i
 def most_digits(problem: Problem) -> int:
     """What long double leaves, once the classes of a spectrum have cancelled."""
     return min(MAX_HISTORY_DIGITS, math.floor(HARDWARE.bits / BITS_PER_DIGIT - _SPARE_DIGITS - digits_lost(problem)))
+
+
+def usual_digits(problem: Problem) -> int:
+    usual = _USUAL_DIGITS_OF_A_SPECTRUM if problem.is_spectrum else _USUAL_DIGITS
+    return max(min(usual, most_digits(problem) - 1), 1)
 
 
 def check_history(problem: Problem, digits: int) -> None:

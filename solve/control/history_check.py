@@ -5,6 +5,7 @@ import numpy as np
 from derive.lineages import compositions
 from solve.engines.history.assembly import Operator, Space
 from solve.engines.history.march import Solved
+from solve.engines.history.plan import CHECKED_DEGREE
 from solve.engines.history.radau import EPSILON, tableau
 from solve.numbers.arithmetic import Array
 
@@ -56,10 +57,14 @@ class HistoryCheck:
 
     def _integrals(self, space: Space, moments: Array) -> Array:
         if space not in self._low:
-            low = space.basis.low_moments(space.basis.excess + 2)
+            low = space.basis.low_moments(_degree(space))
             self._low[space] = low[:, : low.indices.max() + 1].toarray()
         low = self._low[space]
         return low @ moments[..., : low.shape[1], :]
+
+
+def _degree(space: Space) -> int:
+    return space.basis.excess + CHECKED_DEGREE + 2 * len(space.gauge.shifts)
 
 
 def _tested(operator: Operator) -> tuple[Array, list[tuple[bool, Array, Array]]]:
@@ -70,13 +75,19 @@ def _tested(operator: Operator) -> tuple[Array, list[tuple[bool, Array, Array]]]
     slopes = [1 / (i + 1.3) for i in range(m - 1)]
     root = 1 + sum(slope * x for slope, x in zip(slopes, now.x))
     first, second = [2 * a * root for a in slopes], [[2 * a * (b + 0 * root) for b in slopes] for a in slopes]
-    terms = stretch.kernel.tested_generator(now.x, now.s, list(arrays.counts.T), now.parameters, root**2, first, second)
-    projection, found = space.fits.projection(space.basis.excess + 2), []
+    # It is tested times the gauge's factor, and times what clears that of its poles.
+    gauge, h = space.gauge, root**2
+    slope, bend = gauge.slopes(now.x, arrays.counts, cleared=True)
+    second[0][0], first[0] = second[0][0] + 2 * first[0] * slope + h * bend, first[0] + h * slope
+    clearing = gauge.clearing(now.x, arrays.counts)
+    terms = stretch.kernel.tested_generator(now.x, now.s, list(arrays.counts.T), now.parameters, h, first, second)
+    projection, found = space.fits.projection(_degree(space)), []
     for change, values in terms.items():
         lineages = arrays.lineages + sum(change)
         if arrays.lineages or not any(change):
             index = {counts: i for i, counts in enumerate(compositions(lineages, m))}
             # Where a change leads nowhere, its coefficient is zero.
             columns = np.array([index.get(tuple(counts), 0) for counts in (arrays.counts + change).tolist()])
-            found.append((sum(change) < 0, columns, projection @ (values * now.speed)))
-    return projection @ root**2, found
+            ratio = gauge.factor(now.x, arrays.counts) / gauge.factor(now.x, arrays.counts + change)
+            found.append((sum(change) < 0, columns, projection @ (values * now.speed * clearing * ratio)))
+    return projection @ (h * clearing), found

@@ -11,6 +11,7 @@ import numpy as np
 from derive.lineages import Counts, spectrum_weights, subsamples
 from solve.control.history_check import HistoryCheck
 from solve.engines.diffusion import Point
+from solve.engines.history.chebyshev import at_zeros, coefficients, frequencies
 from solve.engines.history.kernels import atom_at_zero, density_at
 from solve.engines.history.march import Fields, March
 from solve.engines.history.plan import Plan
@@ -104,6 +105,9 @@ class HistoryRun:
     def _integral(self, time: Fraction, k: int, weights: Array) -> Reading:
         """By order. After the origin of P, the populations that lost it are left out."""
         fields: Fields = self._fields[time]
+        if k and self.plan.gauge.shifts:
+            x = [node[:, None] for node in frequencies(len(weights))]
+            weights = coefficients(at_zeros(weights) / self.plan.gauge.factor(x, self._levels[k].arrays.counts))
         if self.plan.history.has_origin:
             # Only the state with no P has any mass at p = 0.
             weights = np.pad(weights, ((0, max(len(self._atom) - len(weights), 0)), (0, 0)))

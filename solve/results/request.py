@@ -6,7 +6,7 @@ from fractions import Fraction
 from derive.errors import InputError
 from derive.quantity import QUANTITIES, Quantity, find_quantity
 from derive.syntax import quoted
-from solve.control.history import DEFAULT_HISTORY_DIGITS, check_history, most_digits
+from solve.control.history import check_history, usual_digits
 from solve.control.proved import check_provable
 from solve.control.reference import check_reference
 from solve.control.sizes import DEFAULT_DIGITS, MAX_DIGITS, check_sample_size, checked_problem, largest_sample
@@ -72,9 +72,7 @@ class Request:
         }.items():
             if is_asked:
                 check_stationary(model, what)
-        usual = DEFAULT_DIGITS
-        if has_history:
-            usual = max(min(DEFAULT_HISTORY_DIGITS, most_digits(Problem(quantity, size)) - 1), 1)
+        usual = usual_digits(Problem(quantity, size)) if has_history else DEFAULT_DIGITS
         request = cls(
             quantity.name,
             model,

@@ -15,7 +15,8 @@ import solve
 from derive.analysis.adjoint import adjoint_form
 from derive.errors import FailedCheckError
 from solve import Model, identity, length, sfs, tmrca
-from solve.engines.history import assembly, march
+from solve.engines.history import assembly, march, plan
+from solve.engines.history.gauge import Gauge
 from tests.helpers import ASYMMETRIC, BALANCING, EXAMPLES, assert_digits
 
 AFRICA = EXAMPLES / "africa.yaml"
@@ -110,7 +111,7 @@ def test_equivalent_backgrounds_merge():
     epochs = [{"duration": 0.4, "size": 0.3}]
     three = Model(backgrounds=3, mu=0.1, selection=["4 - 8*p1", 0, 0], r=0.3, epochs=epochs)
     two = Model(mu1=0.2, mu2=0.1, s="4 - 8*p", r=0.3, epochs=epochs)
-    assert_digits(sfs(three, 3, digits=5).average, sfs(two, 3).average, 5)
+    assert_digits(sfs(three, 3, digits=5).average, sfs(two, 3, digits=8).average, 5)
 
 
 @pytest.mark.parametrize("events", [derive.moran(), BIRTHS])
@@ -155,6 +156,24 @@ def test_with_no_recombination_the_alleles_part_at_the_origin(s):
     assert_digits([time.given("PQ"), time.variance.given("PQ"), time["PQ"](0.3)], [age + 2, 4, age + 2], 6)
 
 
+def test_the_spectrum_of_a_strong_sweep_projects_to_the_pair():
+    model = Model(r=80, epochs=[{"origin": "P", "duration": 0.02, "s": 2000}])
+    spectrum = sfs(model, 6, digits=6)
+    assert_digits(spectrum.average @ [5, 8, 9, 8, 5] / 30, tmrca(model).average, 6)
+
+
+def test_a_gauge_changes_no_answer(monkeypatch):
+    model = Model(r=2, nu=0.2, epochs=[{"origin": "P", "duration": 0.3, "s": "40*(0.4 - p)", "end_size": 2}])
+
+    def answers():
+        f = identity(model, n=4, digits=5)
+        return np.array([f.average, f.given(3, 1), f[1, 3](0.3), f.given_panel(3, 9)], dtype=float)
+
+    plain = answers()
+    monkeypatch.setattr(plan.Plan, "_gauge", lambda _: Gauge({0: 0.1, 1: 0.2}))
+    assert answers() == pytest.approx(plain, rel=1e-5)
+
+
 def test_a_new_neutral_allele_has_kimuras_density():
     k, x = np.arange(1, 40), 1 - 2 * 0.2
     modes = (2 * k + 1) * np.exp(-k * (k + 1) * 0.5 / 4)
@@ -178,7 +197,7 @@ def test_many_times_are_many_histories(tmp_path):
         return Model(r=2, epochs=[{"origin": "P", "duration": age, "s": "30*(1/2 - p) + 5*t"}])
 
     line = sfs(until(2), 3, digits=6).at_times([2, 0.05, 0.7], (1, 2))
-    assert_digits(line.values, [sfs(until(age), 3).given(1, 2) for age in (2, 0.05, 0.7)], 6)
+    assert_digits(line.values, [sfs(until(age), 3, digits=8).given(1, 2) for age in (2, 0.05, 0.7)], 6)
     line.save(tmp_path / "line.json")
     assert str(solve.load(tmp_path / "line.json")) == str(line)
     assert len(line.plot().lines) == 2

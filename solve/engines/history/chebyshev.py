@@ -27,11 +27,21 @@ def frequencies(count: int) -> list[Array]:
     return [np.cos(half) ** 2, np.sin(half) ** 2]
 
 
-def coefficients(values: Array) -> Array:
+def coefficients(samples: Array) -> Array:
     """Along the first axis, from values at those zeros."""
-    found = dct(values, axis=0) / len(values)
+    found = dct(samples, axis=0) / len(samples)
     found[0] /= 2
     return found
+
+
+def at_zeros(series: Array) -> Array:
+    """The inverse of `coefficients`."""
+    return (dct(series, type=3, axis=0) + series[0]) / 2
+
+
+def multiplied(moments: Array, factors: Array) -> Array:
+    """Along the first axis: the moments of a measure times functions, which are given at the zeros."""
+    return dct(dct(moments, type=3, axis=0) * factors, axis=0) / (2 * len(moments))
 
 
 class ChebyshevFits:

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array, eye_array
 
 from derive.lineages import compositions
 from solve.engines.history.assembly import Level, Operator
-from solve.engines.history.chebyshev import Chebyshev
+from solve.engines.history.chebyshev import Chebyshev, frequencies, multiplied
 from solve.engines.history.plan import Plan, Stride
 from solve.engines.history.radau import EPSILON, STAGES, NotConverged, Solution, Step, at_rest, tableau
 from solve.engines.levels import LevelArrays, Problem, level_arrays
@@ -143,6 +143,19 @@ class March:
 
     def _units(self, law: Array) -> Iterator[tuple[int, Array]]:
         """For each level, the moments of the law times p^n, by stage, test function and state."""
+        return self._gauged_units(law) if self.plan.gauge.shifts else self._plain_units(law)
+
+    def _gauged_units(self, law: Array) -> Iterator[tuple[int, Array]]:
+        for k, factors in self._factors.items():
+            yield k, np.swapaxes(multiplied(np.swapaxes(law, 0, 1), factors[:, None])[: self.space.basis.size], 0, 1)
+
+    @cached_property
+    def _factors(self) -> dict[int, Array]:
+        p, q = x = [node[:, None] for node in frequencies(self.levels[0].shape[0])]
+        counts = {k: level.arrays.counts for k, level in self.levels.items() if k}
+        return {k: p ** n[:, 0] * q ** n[:, 1] * self.plan.gauge.factor(x, n) for k, n in counts.items()}
+
+    def _plain_units(self, law: Array) -> Iterator[tuple[int, Array]]:
         stages, m, n = len(law), self.plan.history.m, self.problem.n
         products = np.swapaxes(law, 0, 1)
         for k in range(1, n + 1):
@@ -176,5 +189,8 @@ class March:
     def _with_one_copy(self, fields: Fields) -> Fields:
         """All is linear in the first frequency, so this is the derivative in it. The copy of P was a Q just before."""
         law = self._at_zero[1][None, :, None]
-        units = self._units(law)
-        return {0: [law[0]]} | {k: [unit[0] * only_q[0, -1] for only_q in fields[k]] for k, unit in units}
+        found, ends = {0: [law[0]]}, [HARDWARE.array([0]), HARDWARE.array([1])]
+        for k, unit in self._units(law):
+            factor = self.plan.gauge.factor(ends, self.levels[k].arrays.counts[-1:])
+            found[k] = [unit[0] * only_q[0, -1] / factor for only_q in fields[k]]
+        return found

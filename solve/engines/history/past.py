@@ -63,12 +63,17 @@ class Stretch:
         return over_time(self.size, self.sampled_times).astype(float)
 
     @cached_property
-    def strengths(self) -> Array:
-        """The largest difference in fitness at each sampled time, in the ancestral units."""
+    def advantages(self) -> Array:
+        """By background and sampled time: the most by which it is fitter than another, in the ancestral units."""
         m = self.kernel.BACKGROUNDS
         x = simplex_samples(m, _SAMPLED_FREQUENCIES if m == 2 else sampling_degree(m))
-        fitness = np.array(self._fitness(self.sampled_times[:, None], list(HARDWARE.promoted(x).T)), dtype=float)
-        return (np.abs(fitness[0]) if m == 2 else np.ptp(fitness, axis=0)).max(axis=1)
+        found = self._fitness(self.sampled_times[:, None], list(HARDWARE.promoted(x).T))
+        fitness = np.array([*found, *[0 * found[0]] * (m == 2)], dtype=float)
+        return (fitness - fitness.min(axis=0)).max(axis=2)
+
+    @property
+    def strengths(self) -> Array:
+        return self.advantages.max(axis=0)
 
     @cached_property
     def largest_rate(self) -> float:

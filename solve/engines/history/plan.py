@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,20 @@ from solve.engines.history.assembly import Space, between_states, within_states
 from solve.engines.history.basis import Basis, Fits
 from solve.engines.history.bernstein import Bernstein, MonomialFits
 from solve.engines.history.chebyshev import Chebyshev, ChebyshevFits
+from solve.engines.history.gauge import Gauge
 from solve.engines.history.past import History, Stretch, Wanted, over_time
 from solve.engines.history.radau import EPSILON
+from solve.engines.levels import level_arrays
 from solve.numbers.effort import OutOfReach
 
+# Of the function with which each step is checked.
+CHECKED_DEGREE = 2
+# A gauge's shift is this over s. Rounding errors may grow by exp(2 x this), and a smaller one needs more degrees.
+_SHIFT, _FOLDS_PER_POLE = 3, 1.5
+# It widens the band, so it is used only if they would otherwise grow by more than this power of e.
+_HARMLESS_GROWTH = 17
 # The degrees by which a generator may raise a polynomial's. Each widens the matrices, and far more on a simplex.
-_EXCESSES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96)
+_EXCESSES = (1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64, 96)
 _MOST_EXCESS_ON_A_SIMPLEX = 5
 # A fit this many roundings off is exact.
 _ROUNDINGS_IN_A_FIT = 2000
@@ -63,6 +72,7 @@ class Plan:
         self._stretches = [history.ancestral, *history.stretches]
         # Each run has nodes of its own, so that two never share their rounding errors.
         self._variant = round(resolution)
+        self.gauge = self._gauge()
         self.excess = self._excess()
         layers = 2 * self.folds * max(float((x.strengths * x.sizes).max()) for x in self._stretches)
         spare = _DEGREE_PER_FOLD * self.folds + _LEAST_DEGREE + self.excess
@@ -74,9 +84,8 @@ class Plan:
 
     @property
     def may_amplify_rounding(self) -> bool:
-        """A state's measure has a factor p^n, and its rounding errors do not. A sweep may multiply them by (s/n)^n."""
-        strongest = max(float((x.strengths * x.sizes).max()) for x in self._stretches)
-        return self.n * math.log1p(strongest / self.n) > math.log(self.tolerance / EPSILON)
+        worst = max(self._amplification(x, i in self.gauge.shifts) for i, x in enumerate(self._sweeping))
+        return worst > math.log(self.tolerance / EPSILON)
 
     def varied(self) -> "Plan":
         """As accurate, with other rounding errors."""
@@ -86,13 +95,43 @@ class Plan:
 
     def space(self, lineages: int) -> Space:
         """The law has a higher degree, since its products with the frequencies are the sources of the levels."""
-        return Space(self._basis(self.degree + (0 if lineages else self.n), self.excess), self._fits(self.excess))
+        if lineages:
+            return Space(self._basis(self.degree, self.excess), self._fits(self.excess), self.gauge)
+        # The gauge's factor has poles near the ends, so its coefficients fall slowly.
+        folds = _FOLDS_PER_POLE * self.n - math.log(self.tolerance)
+        beyond = max((math.ceil(folds / (2 * math.sqrt(shift))) for shift in self.gauge.shifts.values()), default=0)
+        return Space(self._basis(self.degree + self.n + beyond, self.excess), self._fits(self.excess), Gauge({}))
+
+    def _gauge(self) -> Gauge:
+        shifts = {}
+        for i, strength in enumerate(self._sweeping if self.history.m == 2 else ()):
+            if self._amplification(strength, False) > max(_HARMLESS_GROWTH, self._amplification(strength, True) + 1):
+                shifts[i] = _SHIFT / strength
+        return Gauge(shifts)
+
+    @cached_property
+    def _sweeping(self) -> list[float]:
+        """For each background, the strength times the size of the selection that has had time to raise it."""
+        found = np.zeros(self.history.m)
+        for stretch in reversed(self._stretches):
+            reached = (stretch.advantages * stretch.sizes).max(axis=1)
+            if stretch is not self.history.ancestral:
+                folds = stretch.advantages.max(axis=1) * float(stretch.duration) / 2
+                reached = np.minimum(reached, (found + self.n) * np.exp(np.minimum(folds, np.log1p(reached))) - self.n)
+            found = np.maximum(found, reached)
+        return found.tolist()
+
+    def _amplification(self, strength: float, is_gauged: bool) -> float:
+        """The logarithm of the factor by which a sweep may multiply rounding errors. See `Gauge`."""
+        return 2 * math.log1p(strength) if is_gauged else self.n * math.log1p(strength / self.n)
 
     def _basis(self, degree: int, excess: int) -> Basis:
         return (Chebyshev if self.history.m == 2 else Bernstein)(self.history.m, degree, excess)
 
     def _fits(self, excess: int) -> Fits:
-        return (ChebyshevFits if self.history.m == 2 else MonomialFits)(self.history.m, excess + 2, self._variant)
+        return (ChebyshevFits if self.history.m == 2 else MonomialFits)(
+            self.history.m, excess + CHECKED_DEGREE + 2 * len(self.gauge.shifts), self._variant
+        )
 
     def _excess(self) -> int:
         waiting = self._stretches
@@ -105,8 +144,10 @@ class Plan:
 
     def _is_fitted(self, stretch: Stretch, basis: Basis, fits: Fits) -> bool:
         now = stretch.conditions(stretch.sampled_times, fits.nodes)
-        terms = [*within_states(stretch, now, self.n * np.eye(basis.m, dtype=int)).items()]
-        terms += [((), weight) for weight in between_states(stretch, now).values()]
+        top, jumps = level_arrays(basis.m, self.n), between_states(stretch, now)
+        terms = [*within_states(stretch, now, top.counts, self.gauge).items(), *(((), x) for x in jumps.values())]
+        for rows, columns, _, source, target in top.moves:
+            terms.append(((), jumps[source, target] * self.gauge.carried(now.x, top.counts[rows], top.counts[columns])))
         for derivative, values in terms:
             divisor, degree = basis.factor(derivative, now.x)
             values = values / divisor
@@ -146,9 +187,8 @@ class Plan:
         # The band spans some layers of the lattice. Each of three factors stores three times its half-width.
         entries = 9 * (self.excess + 1) * math.comb(self.degree + m - 2, m - 2) * size * (states**2).sum()
         if entries > _MOST_ENTRIES or entries * steps > _MOST_WORK or steps > _MOST_STEPS:
-            raise OutOfReach(
-                f"this history needs the degree {self.degree:,} and {steps:,} or more steps, too large a run"
-            )
+            length = f" and {steps:,} steps" * (steps > 1)
+            raise OutOfReach(f"this history needs the degree {self.degree:,}{length}, too large a run")
 
     def _strides(self) -> Iterator[Stride]:
         begins = self.history.start

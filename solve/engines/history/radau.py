@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, arb_mat, fmpz_poly
 from scipy.linalg import get_lapack_funcs
-from scipy.sparse import csr_array, eye_array, kron
+from scipy.sparse import csr_array
 
 from solve.engines.history.assembly import Level, Operator
 from solve.numbers.arithmetic import HARDWARE, Array, Scalar, flint_precision, objects
@@ -75,9 +75,7 @@ def factored(matrix: csr_array) -> Solve:
 
 def moments_of(level: Level, unknowns: Array) -> Array:
     """Both are by time, test function and state."""
-    size, states = level.shape
-    found = level.space.basis.mass @ np.swapaxes(unknowns, 0, 1).reshape(size, -1)
-    return np.swapaxes(found.reshape(size, -1, states), 0, 1)
+    return (level.mass @ unknowns.reshape(len(unknowns), -1).T).T.reshape(unknowns.shape)
 
 
 class Solution(NamedTuple):
@@ -110,9 +108,8 @@ class Step:
     """Of this `length`, with the operator at the nodes."""
 
     def __init__(self, operator: Operator, length: Scalar) -> None:
-        self.operator, self.length, level = operator, length, operator.level
-        basis, frozen = level.space.basis, float(length) * operator.typical()
-        mass = kron(basis.mass.astype(float), eye_array(level.shape[1]), format="csr")
+        self.operator, self.length = operator, length
+        mass, frozen = operator.level.mass.astype(float), float(length) * operator.typical()
         self._solves = [factored(x * mass - frozen) for x in tableau().eigenvalues]
 
     def __call__(self, start: Array, sources: Array | int, tolerance: float) -> Solution:
