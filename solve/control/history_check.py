@@ -1,5 +1,7 @@
 """Holds each step of a history against the generated residuals."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from derive.lineages import compositions
@@ -9,24 +11,18 @@ from solve.engines.history.plan import CHECKED_DEGREE
 from solve.engines.history.radau import EPSILON, tableau
 from solve.numbers.arithmetic import Array
 
-# A step meets the balance whatever its length and degree, and misses add up over the steps. So these digits are added.
+# A step meets the balance whatever its length and degree, so it is held to these digits more.
 _STRICTER = 3
 # Beside its terms, a balance may be off by this many roundings of the measures themselves.
 _ROUNDINGS = 1e4
 
 
 class HistoryCheck:
-    """A step must change the integral of a quadratic by what `tested_generator` gives, summed over its stages.
-
-    `excess` is the worst miss over what is allowed.
-    """
+    """A step must change the integral of a quadratic by what `tested_generator` gives, summed over its stages."""
 
     def __init__(self, digits: int, is_killed: bool) -> None:
-        self.allowed, self.is_killed, self.excess = (
-            max(10.0 ** -(digits + _STRICTER), _ROUNDINGS * EPSILON),
-            is_killed,
-            0.0,
-        )
+        self.allowed, self.is_killed = 10.0 ** -(digits + _STRICTER), is_killed
+        self._misses: defaultdict[tuple[int, int], float] = defaultdict(float)
         self._low: dict[Space, Array] = {}
         self._known: dict[int, tuple[Operator, Array, list[tuple[bool, Array, Array]]]] = {}
 
@@ -52,8 +48,14 @@ class HistoryCheck:
         miss = np.abs(sum(term.sum(axis=(0, 1)) for term in terms)).max()
         size = np.max(sum(np.abs(term).sum(axis=(0, 1)) for term in terms))
         # A law that lies where the generator vanishes has no terms to speak of, so its mass counts too.
-        excess = float(miss / (self.allowed * (size + np.abs(here).max()))) if miss else 0
-        self.excess = excess if not excess <= self.excess else self.excess
+        if miss:
+            share = float(miss / (size + np.abs(here).max()))
+            self._misses[level.arrays.lineages, solved.order] += np.maximum(share - _ROUNDINGS * EPSILON, 0)
+
+    @property
+    def excess(self) -> float:
+        """The worst level's misses, over what is allowed. They are summed, or shorter steps would hide a fault."""
+        return float(np.max([0, *self._misses.values()])) / self.allowed
 
     def _integrals(self, space: Space, moments: Array) -> Array:
         if space not in self._low:
