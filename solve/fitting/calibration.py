@@ -110,7 +110,7 @@ class Trial(NamedTuple):
 
 def trial_for(sites: Sites, search: Search, population: Population, centre: float | None, seed: int) -> Trial:
     """With the data's mean rate of recombination, usual sample, and numbers of polymorphisms and substitutions."""
-    tally, span = sites.tally(), max(sites.span("position"), 1)
+    tally, span = sites.tally, max(sites.span("position"), 1)
     n, rate = usual_sample(tally), sites.span("morgans") / span
     trees = [x.first() for x in population.ancestry(n, seed, num_replicates=_PILOT_TREES)]
     spectrum = np.mean([np.bincount(*_branches(tree), minlength=n + 1) for tree in trees], axis=0)

@@ -212,7 +212,7 @@ def _at(sites: Sites, position: int) -> dict[str, Array]:
 
 def _sample_size(sites: Sites, background: Tally | None, most: int) -> int:
     """Of the spectra. At least half the sites have that many genes, so they can give the background."""
-    tally = sites.tally()
+    tally = sites.tally
     n = min(most, usual_sample(tally), max(n for copies, n in (background or tally).weights if copies < n))
     if n < LEAST_GENES:
         raise InputError(f"the background is for {n} genes; give one for {LEAST_GENES} or more")

@@ -28,7 +28,7 @@ class Search(NamedTuple):
 
     def scores(self, sites: Sites, centres: dict[str, Array], pool: Pool) -> tuple[Scanner, dict[str, Array]]:
         """A short region's spectrum holds its signal, so a second search uses the sites far from the first peak."""
-        tally = sites.tally()
+        tally = sites.tally
 
         def against(background: Tally) -> tuple[Scanner, dict[str, Array]]:
             sizes = (size for _, size in tally.weights)
@@ -43,9 +43,7 @@ class Search(NamedTuple):
         name, top = highest(found[1])
         reach = _FOOTPRINT / self.family.genes
         near = within(sites.chromosomes[name], top["morgans"] - reach, top["morgans"] + reach)
-        rest = Tally(
-            dict(Counter(tally.weights) - Counter(Sites({name: near}, False).tally().weights)), sites.is_folded
-        )
+        rest = Tally(dict(Counter(tally.weights) - Counter(Sites({name: near}, False).tally.weights)), sites.is_folded)
         is_whole = rest.has_substitutions == tally.has_substitutions and any(k < n >= self.n for k, n in rest.weights)
         return against(rest) if is_whole and _TELLING_SHARE[0] < len(near) / len(sites) < _TELLING_SHARE[1] else found
 

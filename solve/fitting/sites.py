@@ -4,6 +4,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import groupby, islice
 from operator import attrgetter
 from typing import NamedTuple
@@ -52,6 +53,7 @@ class Sites:
     def __len__(self) -> int:
         return sum(map(len, self.chromosomes.values()))
 
+    @cached_property
     def tally(self) -> Tally:
         weights = Counter[tuple[int, int]]()
         for block in (x for records in self.chromosomes.values() for x in blocks_of(records)):
@@ -105,7 +107,7 @@ def gathered(source: Source, choices: Choices) -> Sites:
         for name, records in raw.items()
         for block in blocks_of(records)
     )
-    if not any(copies < n for copies, n in sites.tally().weights):
+    if not any(copies < n for copies, n in sites.tally.weights):
         reasons = "".join(f", {count:,} left out as: {reason}" for reason, count in sites.left_out.items() if count)
         raise InputError(f"no polymorphic site is left{reasons}; check the file, and any region or map")
     rate = sites.span("morgans") / max(sites.span("position"), 1)
