@@ -1,5 +1,8 @@
 """The errors that coalbg raises on purpose. Each message names the cause and the fix."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class CoalbgError(Exception):
     """Base of every error that coalbg raises on purpose."""
@@ -35,3 +38,12 @@ class PrecisionError(CoalbgError, ArithmeticError):
 
 class FailedCheckError(PrecisionError):
     """A solution does not satisfy the generated equations, so no answer is given. The command exits 1."""
+
+
+@contextmanager
+def naming(place: str) -> Iterator[None]:
+    """Puts the place before the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

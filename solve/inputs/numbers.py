@@ -70,6 +70,14 @@ def read_number(name: str, value: object) -> Fraction:
     return Fraction(node.args[0])
 
 
+def is_number(value: object) -> bool:
+    try:
+        read_number("", value)
+    except InputError:
+        return False
+    return True
+
+
 def read_whole(name: str, value: object, least: int, most: int) -> int:
     number = read_number(name, value)
     if number.denominator != 1 or not least <= number <= most:

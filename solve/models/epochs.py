@@ -1,7 +1,6 @@
 """Epochs, checked and turned into the history that the engine steps through."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 from itertools import accumulate, pairwise
@@ -9,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from derive.errors import InputError
+from derive.errors import InputError, naming
 from derive.names import check_keys
 from derive.spelling import words_in
 from derive.syntax import Node, combine, number_node, quoted, substituted
@@ -17,7 +16,7 @@ from solve.engines.history.past import History, Stretch, over_time
 from solve.formulas.kinks import analytic_pieces
 from solve.formulas.timing import TIME, later, smooth_parts
 from solve.inputs.kinds import Options, Plain
-from solve.inputs.numbers import MAX_RATE, read_number
+from solve.inputs.numbers import MAX_RATE, is_number, read_number
 from solve.inputs.rates import MAX_SELECTION, mutation_name
 from solve.models.kernels import kernel_for
 from solve.models.loci import as_backgrounds
@@ -32,15 +31,14 @@ from solve.models.options import (
     scaled_formula,
     specification,
 )
-from solve.models.selection import FORMS, read_selection
+from solve.models.selection import FORMS, SELECTION_KEYS, read_selection
 from solve.models.sizes import Sized, check_size, read_duration, size_in, sizes_of_graph
 from solve.models.units import check_scaled
 from solve.numbers.arithmetic import HARDWARE
 
 MAX_EPOCHS = 1000
-_OF_SELECTION = (*FORMS, "h", "relative_to")
 _OWN_KEYS = ("duration", "size", "end_size", "origin")
-_KEYS = (*_OWN_KEYS, *MUTATION_KEYS, *_OF_SELECTION, "r", "nu", "parameters", "loci")
+_KEYS = (*_OWN_KEYS, *MUTATION_KEYS, *SELECTION_KEYS, "r", "nu", "parameters", "loci")
 # Beside selection, these may be formulas in t.
 _RATES = ("mu", "mu1", "mu2", "r", "nu")
 _ONE = number_node(1)
@@ -57,14 +55,6 @@ class _Epoch(NamedTuple):
     whole: Stretch
 
 
-@contextmanager
-def _naming(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-
-
 def specified(options: Options) -> tuple[Specification, History | None]:
     """The ancestral population, and what has happened to it since, if anything."""
     epochs, graph = _checked_epochs(options), list(sizes_of_graph(options["demes"])) if "demes" in options else []
@@ -77,14 +67,14 @@ def specified(options: Options) -> tuple[Specification, History | None]:
     has_origin = bool(epochs) and "origin" in epochs[0]
     if has_origin:
         top = merged_options(top, {"mu": "0"})
-    oldest = {key: x for key, x in top.items() if key not in _OF_SELECTION or not has_origin}
+    oldest = {key: x for key, x in top.items() if key not in SELECTION_KEYS or not has_origin}
     used = set().union(*(_words(x, (*FORMS, *_RATES, "size")) for x in (top, *epochs)))
     for_epochs = used - _words(oldest, FORMS)
     ancestral = specification(_without(oldest, for_epochs), kernel_for, stationary=not has_origin, is_whole=False)
     for k, epoch in enumerate(epochs, start=1):
         for name in epoch.get("parameters", {}).keys() - used - ancestral.diffusion.parameters.keys():
             raise InputError(f"epoch {k}: neither the events nor a formula use the parameter {name}; drop or rename it")
-    with _naming("the ancestral population"):
+    with naming("the ancestral population"):
         (at_rest,) = _smooth(_Epoch("", _stretch(ancestral, oldest, Sized(Fraction(1), _ONE), False)))
     found = list(_epochs(epochs, top, ancestral))
     stretches = [x for epoch in _with_sizes(found, graph, at_rest) for x in _checked(epoch, has_origin)]
@@ -142,7 +132,7 @@ def _checked_epochs(options: Options) -> list[Options]:
 def _epochs(epochs: list[Options], options: Options, ancestral: Specification) -> Iterator[_Epoch]:
     size, restates_nu = _ONE, False
     for k, epoch in enumerate(epochs, start=1):
-        with _naming(f"epoch {k}"):
+        with naming(f"epoch {k}"):
             options = merged_options(options, {key: x for key, x in epoch.items() if key not in _OWN_KEYS})
             restates_nu |= "nu" in epoch
             duration = read_duration(epoch["duration"], ancestral.time_unit)
@@ -161,11 +151,11 @@ def _names(options: Options, ancestral: Specification) -> dict[str, Node]:
 def _stretch(ancestral: Specification, options: Options, sized: Sized, restates_nu: bool) -> Stretch:
     options, m = as_backgrounds(options), len(ancestral.names)
     names, scale = _names(options, ancestral), 2 * ancestral.size if ancestral.size else Fraction(1)
-    varying = [key for key in _RATES if key in options and not _is_number(options[key])]
+    varying = [key for key in _RATES if key in options and not is_number(options[key])]
     # All that does not vary is read and checked as in any model.
     plain = {**options, **dict.fromkeys(varying, "0")}
     if "t" in _words(plain, FORMS):
-        plain = {key: x for key, x in plain.items() if key not in _OF_SELECTION}
+        plain = {key: x for key, x in plain.items() if key not in SELECTION_KEYS}
     spec = specification(
         _without(plain, names.keys() - _words(plain, FORMS)), kernel_for, stationary=False, is_whole=False
     )
@@ -184,14 +174,6 @@ def _stretch(ancestral: Specification, options: Options, sized: Sized, restates_
     nu = scaled_formula("nu", options["nu"], _names(options, ancestral), spec.time_unit) if restates_nu else None
     s = (combine("sub", *fitness),) if m == 2 else tuple(fitness)
     return Stretch(spec.diffusion.kernel, sized.duration, sized.size, parameters, s, nu)
-
-
-def _is_number(value: Plain) -> bool:
-    try:
-        read_number("", value)
-    except InputError:
-        return False
-    return True
 
 
 def _with_sizes(epochs: list[_Epoch], graph: list[Sized], ancestral: Stretch) -> Iterator[_Epoch]:
@@ -238,7 +220,7 @@ def _smooth(epoch: _Epoch) -> Iterator[Stretch]:
 
 @np.errstate(all="ignore")
 def _checked(epoch: _Epoch, has_origin: bool) -> list[Stretch]:
-    with _naming(epoch.place):
+    with naming(epoch.place):
         stretches = list(_smooth(epoch))
         for stretch in stretches:
             for size in (stretch.sizes.min(), stretch.sizes.max()):

@@ -1,33 +1,22 @@
 """Linked selected loci, turned into the options of a model whose backgrounds are their haplotypes."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from fractions import Fraction
 from itertools import pairwise
 
-from derive.errors import InputError
+from derive.errors import InputError, naming
 from derive.loci import MAX_LOCI, bit, crossover_name, haplotype_name
 from derive.names import check_keys
 from derive.syntax import number_node, spelled_out
 from solve.inputs.kinds import Options, Plain
 from solve.inputs.numbers import read_number, read_rate
 from solve.inputs.rates import frequency_names, read_fitness
-from solve.models.selection import FORMS, read_selection
+from solve.models.selection import FORMS, SELECTION_KEYS, read_selection
 from solve.numbers.decimals import exact_text
 
-_OF_SELECTION = (*FORMS, "h", "relative_to")
-_KEYS = ("position", "mu", "mu1", "mu2", *_OF_SELECTION)
+_KEYS = ("position", "mu", "mu1", "mu2", *SELECTION_KEYS)
 # What the loci settle for themselves.
 _SET_BY_LOCI = ("backgrounds", "mu", "mu1", "mu2", "mutation", "r", "s", "h", "balancing", "directional", "events")
-
-
-@contextmanager
-def _naming(locus: int) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"locus {locus + 1}: {error}") from None
 
 
 def checked_loci(options: Options) -> list[Options]:
@@ -61,7 +50,7 @@ def as_backgrounds(options: Options) -> Options:
         fix = "the positions of the loci give the recombination" if key == "r" else "each locus states its own"
         raise InputError(f"{key} cannot stand beside loci, since {fix}; leave it out")
     rest = {key: x for key, x in options.items() if key != "loci"}
-    own_selection = [k for k, locus in enumerate(loci) if locus.keys() & set(_OF_SELECTION)]
+    own_selection = [k for k, locus in enumerate(loci) if locus.keys() & set(SELECTION_KEYS)]
     if own_selection and (for_all := rest.keys() & set(FORMS)):
         raise InputError(
             f"locus {own_selection[0] + 1} and the haplotypes' {min(for_all)} both state selection; keep one"
@@ -69,7 +58,7 @@ def as_backgrounds(options: Options) -> Options:
     rates = _crossovers(positions_of(options))
     found = {**rest, "r": rates.pop("r"), "mutation": _mutation(loci)}
     if len(loci) == 1:
-        return found | {key: x for key, x in loci[0].items() if key in _OF_SELECTION}
+        return found | {key: x for key, x in loci[0].items() if key in SELECTION_KEYS}
     if taken := rates.keys() & options.get("parameters", {}).keys():
         raise InputError(f"{min(taken)} is a rate of crossover, which the positions give; use another name")
     found |= {"backgrounds": [haplotype_name(len(loci), h) for h in range(2 ** len(loci))], "events": "linked-loci"}
@@ -92,7 +81,7 @@ def _mutation(loci: list[Options]) -> list[list[str]]:
     m = 2 ** len(loci)
     matrix = [["0"] * m for _ in range(m)]
     for k, locus in enumerate(loci):
-        with _naming(k):
+        with naming(f"locus {k + 1}"):
             keys = [key if key in locus else "mu" for key in ("mu1", "mu2")]
             if not all(key in locus and read_rate(key, locus[key]) for key in keys):
                 raise InputError("a mutation rate is missing or zero; give mu1 and mu2, or mu for both")
@@ -110,7 +99,7 @@ def _without_epistasis(loci: list[Options], options: Options) -> list[str]:
     for k, locus in enumerate(loci):
         carriers = [[h for h in range(2**count) if bool(h & bit(count, k)) == is_q] for is_q in (False, True)]
         p, q = ("(" + " + ".join(f"p{h + 1}" for h in haplotypes) + ")" for haplotypes in carriers)
-        with _naming(k):
+        with naming(f"locus {k + 1}"):
             formulas = read_selection({**locus, **size}, ("P", "Q")).formulas
             for label, formula in formulas:
                 read_fitness(label, formula, names)

@@ -13,6 +13,7 @@ from solve.inputs.numbers import read_number
 from solve.numbers.decimals import exact_text
 
 FORMS = ("s", "selection", "fitness", "balancing", "directional")
+SELECTION_KEYS = (*FORMS, "h", "relative_to")
 # If another genotype as the reference would move s by more than this share, the user should choose.
 _NOTABLE_CHANGE = Fraction(1, 100)
 Matrix = list[list[Fraction]]

@@ -13,7 +13,7 @@ from derive.symbols import checked_formula, fitnesses, frequencies, read_with_sy
 from derive.syntax import quoted
 from solve.inputs.kinds import Options, Plain
 from solve.inputs.lists import listed, rows_in
-from solve.inputs.numbers import read_number
+from solve.inputs.numbers import is_number
 from solve.inputs.rates import mutation_name, read_mutation
 from solve.models.kernels import events_of
 from solve.models.loci import as_backgrounds
@@ -111,17 +111,9 @@ def _as_a_formula(options: Options) -> Options:
         )
     else:
         return options
-    if all(map(_is_number, parts)):
+    if all(map(is_number, parts)):
         return options
     if varying := [part for part in parts if re.search(r"(?<![^\W\d])[pq]+\b", str(part))]:
         raise InputError(f"{quoted(varying[0])} varies with the frequency; give the whole formula as s, alone")
     rest = {key: x for key, x in options.items() if key not in (*FORMS, "h")}
     return rest | {"s": formula.format(*parts)}
-
-
-def _is_number(value: Plain) -> bool:
-    try:
-        read_number("", value)
-    except InputError:
-        return False
-    return True
